@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from polyframe.core.hooks import hookimpl
     from polyframe.core.parts import FreeEnergy, Parent, Potential
     from polyframe.core.records import Record
-    from polyframe.core.results import Result
+    from polyframe.core.result import Result
     from polyframe.core.sampler import Moves, Sampler, Walk
     from polyframe.core.task import Context, Task
     from polyframe.core.validators import within
@@ -68,7 +68,7 @@ _HOMES = {
     "core.hooks": ("hookimpl",),
     "core.parts": ("FreeEnergy", "Parent", "Potential"),
     "core.records": ("Record",),
-    "core.results": ("Result",),
+    "core.result": ("Result",),
     "core.sampler": ("Moves", "Sampler", "Walk"),
     "core.task": ("Context", "Task"),
     "core.validators": ("within",),

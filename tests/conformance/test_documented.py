@@ -11,7 +11,7 @@ from conformance.broken_parts import BROKEN
 
 import polyframe as pf
 from polyframe.core import hooks
-from polyframe.study.registry import Registry
+from polyframe.study.input.registry import Registry
 
 ROOT = Path(__file__).parents[2]
 PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")}

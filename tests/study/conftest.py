@@ -6,7 +6,7 @@ import pytest
 from study import toy_parts
 
 from polyframe.cli.commands import app
-from polyframe.study import store
+from polyframe.study.storage import store
 
 
 @pytest.fixture(autouse=True)

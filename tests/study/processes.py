@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import polyframe as pf
-from polyframe.study.codec import encode
+from polyframe.study.storage.codec import encode
 
 TOYS = str(Path(__file__).with_name("toy_parts.py"))
 # The command, but with a checkpoint twenty times a second, so that kills land in the middle of writes.
 EAGER = """
-from polyframe.study import store
+from polyframe.study.storage import store
 store.SHORTEST_PAUSE = store.LONGEST_PAUSE = 0
 from polyframe.cli import main
 main()

@@ -17,7 +17,8 @@ from study.toy_parts import Flat, Number, Walk
 
 import polyframe as pf
 from polyframe.cli import running
-from polyframe.study import TasksFailed, workers
+from polyframe.study import TasksFailed
+from polyframe.study.execution import workers
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")

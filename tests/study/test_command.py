@@ -177,7 +177,7 @@ def test_progress_is_bars_on_a_terminal(run, monkeypatch):
 
 def test_progress_is_plain_lines_in_a_log(run, monkeypatch, eager_checkpoints):
     monkeypatch.setenv("TTY_COMPATIBLE", "0")
-    monkeypatch.setattr("polyframe.study.progress.LOG_SECONDS", 0)
+    monkeypatch.setattr("polyframe.study.execution.progress.LOG_SECONDS", 0)
     ran = run('parent.kind = "flat"\ntasks.w = {kind = "walk", pause = 0.01}', "--workers", 1)
     assert "% walking\n" in ran.err
     assert "] w: done\n" in ran.err

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from study.processes import TOYS
 
 import polyframe as pf
-from polyframe.study.description import toml_key, toml_value
-from polyframe.study.registry import Registry
-from polyframe.study.signatures import signature
+from polyframe.study.input.description import toml_key, toml_value
+from polyframe.study.input.registry import Registry
+from polyframe.study.input.signatures import signature
 from polyframe.study.study import read_study
 
 TYPED = '[tasks.t]\nkind = "typed"\n'

@@ -8,7 +8,7 @@ import pytest
 from study.processes import TOYS
 
 import polyframe as pf
-from polyframe.study.registry import BUILT_IN, Registry
+from polyframe.study.input.registry import BUILT_IN, Registry
 
 PLUGIN = """
 import attrs, polyframe as pf

@@ -19,9 +19,10 @@ from study.toy_parts import Chain, Flat, Number, Typed, Walk, Width, calls
 
 import polyframe as pf
 from polyframe.core.plain import plain
-from polyframe.study import TasksFailed, hdf5
-from polyframe.study.bundles import bundle, unbundle
-from polyframe.study.codec import Node, decode, encode
+from polyframe.study import TasksFailed
+from polyframe.study.storage import hdf5
+from polyframe.study.storage.bundles import bundle, unbundle
+from polyframe.study.storage.codec import Node, decode, encode
 
 STUDY = pf.Study(parent=Flat(), tasks={"walk": Walk()}, seed=1)
 RESULT = Path("out/result.h5")

@@ -11,10 +11,10 @@ import attrs
 from polyframe.cli.messages import say
 from polyframe.core.errors import InputError
 from polyframe.core.task import Task
-from polyframe.study.description import describe, toml_value
-from polyframe.study.registry import BASES, Entry, Registry
-from polyframe.study.signatures import REQUIRED, signature
-from polyframe.study.spelling import suggest
+from polyframe.study.input.description import describe, toml_value
+from polyframe.study.input.registry import BASES, Entry, Registry
+from polyframe.study.input.signatures import REQUIRED, signature
+from polyframe.study.input.spelling import suggest
 
 Catalogue: TypeAlias = dict[str, dict[str, dict[str, Any]]]
 

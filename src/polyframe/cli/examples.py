@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from polyframe.core.errors import InputError
-from polyframe.study.spelling import suggest
+from polyframe.study.input.spelling import suggest
 
 
 def _examples() -> dict[str, str]:

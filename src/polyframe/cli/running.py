@@ -10,7 +10,7 @@ from typing import Any
 from polyframe.cli.messages import say, show_bug, status_of
 from polyframe.core.errors import InputError
 from polyframe.study import Results, Study, TasksFailed
-from polyframe.study.store import DifferentStudy
+from polyframe.study.storage.store import DifferentStudy
 
 CONNECT_SECONDS = 10
 

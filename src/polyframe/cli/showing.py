@@ -8,7 +8,7 @@ from polyframe import report
 from polyframe.cli.messages import FAILED, print_json, say
 from polyframe.core.errors import InputError
 from polyframe.study import Results
-from polyframe.study.spelling import suggest
+from polyframe.study.input.spelling import suggest
 
 FORMATS = ("png", "svg", "pdf")
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.parts import FreeEnergy, Parent, Potential
-from polyframe.core.results import Result
+from polyframe.core.result import Result
 from polyframe.core.sampler import Sampler
 
 A = TypeVar("A")

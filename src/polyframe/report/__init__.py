@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rich.console import Console
 
-    from polyframe.core.results import Result
+    from polyframe.core.result import Result
 
 __all__ = ["html_tables", "plot", "print_tables", "write"]
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import attrs
 
 from polyframe.core.errors import InputError, PolyframeError
-from polyframe.core.results import Result, Snapshot
+from polyframe.core.result import Result
+from polyframe.core.results import Snapshot
 from polyframe.report import overview, page
 from polyframe.report.contents import find
 from polyframe.report.gallery import sheets_of

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
     PhaseSplitResult,
-    Result,
     SpinodalResult,
     StateResult,
     SweepResult,

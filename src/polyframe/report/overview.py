@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
     PhaseSplitResult,
-    Result,
     SpinodalResult,
     StateResult,
     SweepResult,

@@ -11,7 +11,7 @@ import attrs
 import jinja2
 from markupsafe import Markup
 
-from polyframe.core.results import Result
+from polyframe.core.result import Result
 from polyframe.report.contents import described, is_simulated
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance

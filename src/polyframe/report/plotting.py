@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 from matplotlib.axes import Axes
 
 from polyframe.core.errors import InputError
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
     PhaseSplitResult,
-    Result,
     SpinodalResult,
     StateResult,
     SweepResult,

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import AutoLocator
 
-from polyframe.core.results import Result
+from polyframe.core.result import Result
 from polyframe.report.contents import is_simulated
 from polyframe.report.plotting import draw
 from polyframe.report.views.pen import PALETTE, Pen, Stroke, key

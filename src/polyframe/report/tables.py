@@ -10,13 +10,13 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudPoint,
     Curve,
     Diagnostics,
     DiagramPoint,
     Phase,
-    Result,
     SizeFunction,
     Snapshot,
     Split,

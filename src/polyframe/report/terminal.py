@@ -9,7 +9,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from polyframe.core.results import Result, SweepResult
+from polyframe.core.result import Result
+from polyframe.core.results import SweepResult
 from polyframe.report.contents import number_at
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance

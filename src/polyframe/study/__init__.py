@@ -1,6 +1,6 @@
 """Studies: reading them, running them, and storing their results."""
 
-from polyframe.study.results import Results, TasksFailed, load
+from polyframe.study.storage.results import Results, TasksFailed, load
 from polyframe.study.study import Study
 
 __all__ = ["Results", "Study", "TasksFailed", "load"]

@@ -15,16 +15,16 @@ from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
-from polyframe.study.description import as_toml, describe, toml_key
-from polyframe.study.interrupts import held_interrupts
-from polyframe.study.plan import Plan, Planner, as_input_error, check_part
-from polyframe.study.progress import open_display
-from polyframe.study.reader import read_fields
-from polyframe.study.registry import PART_BASES, Registry
-from polyframe.study.results import Ledger, Results, TasksFailed
-from polyframe.study.runner import Runner
-from polyframe.study.store import open_store
-from polyframe.study.workers import Workers
+from polyframe.study.execution.interrupts import held_interrupts
+from polyframe.study.execution.plan import Plan, Planner, as_input_error, check_part
+from polyframe.study.execution.progress import open_display
+from polyframe.study.execution.runner import Runner
+from polyframe.study.execution.workers import Workers
+from polyframe.study.input.description import as_toml, describe, toml_key
+from polyframe.study.input.reader import read_fields
+from polyframe.study.input.registry import PART_BASES, Registry
+from polyframe.study.storage.results import Ledger, Results, TasksFailed
+from polyframe.study.storage.store import open_store
 
 MAX_TASKS = 1000
 MAX_NAME_LENGTH = 200

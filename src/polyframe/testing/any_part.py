@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from polyframe.study.identity import Identities
+from polyframe.study.storage.identity import Identities
 from polyframe.testing.rule import require
 
 

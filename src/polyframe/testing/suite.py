@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from polyframe import FreeEnergy, InputError, Parent, PolyframeError, Potential, Sampler, Task
-from polyframe.study.registry import describe_error
+from polyframe.study.input.registry import describe_error
 from polyframe.testing import any_part, free_energy, parent, potential, sampler, task
 
 Part = Parent | Potential | FreeEnergy | Sampler | Task

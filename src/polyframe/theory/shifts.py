@@ -8,7 +8,8 @@ import numpy as np
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.parts import FreeEnergy, Parent
 from polyframe.core.records import Array, Record
-from polyframe.core.results import DiagramPoint, Result
+from polyframe.core.result import Result
+from polyframe.core.results import DiagramPoint
 from polyframe.theory import spinodal
 from polyframe.theory.critical import critical_points
 from polyframe.theory.fluid import Fluid

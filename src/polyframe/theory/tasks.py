@@ -10,12 +10,12 @@ import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
 from polyframe.core.packing import CLOSE_PACKING
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
     DiagramPoint,
     PhaseSplitResult,
-    Result,
     SpinodalResult,
 )
 from polyframe.core.task import Context, Parts, Task

@@ -6,10 +6,10 @@ from numbers import Real
 from typing import Any
 
 from polyframe.core.errors import InputError
+from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
-    Result,
     SpinodalResult,
     StateResult,
     SweepResult,

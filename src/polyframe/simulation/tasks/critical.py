@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
-from polyframe.core.results import CriticalPointResult, Curve, Result, VolumeEstimate
+from polyframe.core.result import Result
+from polyframe.core.results import CriticalPointResult, Curve, VolumeEstimate
 from polyframe.core.task import Context, Parts
 from polyframe.simulation.approach import approach
 from polyframe.simulation.chart import Chart

@@ -16,7 +16,7 @@ import numpy as np
 
 from polyframe import __version__
 from polyframe.core.errors import InputError, PolyframeError
-from polyframe.study.codec import Node
+from polyframe.study.storage.codec import Node
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"

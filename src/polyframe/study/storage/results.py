@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 
 from polyframe.core.errors import InputError, PolyframeError
-from polyframe.study import hdf5
-from polyframe.study.codec import Node, decode, encode
+from polyframe.study.storage import hdf5
+from polyframe.study.storage.codec import Node, decode, encode
 
 FILE_NAME = "result.h5"
 FORMAT = "polyframe result"

@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from polyframe import __version__
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.stopping import stop_flag, stop_if_asked
-from polyframe.study.branches import Branches
-from polyframe.study.checkpoints import Piece
-from polyframe.study.codec import encode
-from polyframe.study.local_code import is_local
+from polyframe.study.execution.branches import Branches
+from polyframe.study.input.local_code import is_local
+from polyframe.study.storage.checkpoints import Piece
+from polyframe.study.storage.codec import encode
 
 MAX_WORKERS = 1024
 # Branches mostly wait for jobs, so there are more of them than workers. An executor's size is not known.

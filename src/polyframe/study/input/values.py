@@ -14,8 +14,8 @@ from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 import cattrs
 import numpy as np
 
-from polyframe.study.description import toml_key, toml_value
-from polyframe.study.spelling import suggest
+from polyframe.study.input.description import toml_key, toml_value
+from polyframe.study.input.spelling import suggest
 
 Key: TypeAlias = str | int
 

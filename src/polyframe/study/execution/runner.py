@@ -10,17 +10,18 @@ from typing import Any
 
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.quadrature import quadrature
-from polyframe.core.results import Result, SweepResult
+from polyframe.core.result import Result
+from polyframe.core.results import SweepResult
 from polyframe.core.stopping import Stopped, stop_flag, stop_if_asked
 from polyframe.core.task import Task
-from polyframe.study.checkpoints import Piece
-from polyframe.study.codec import Node, decode, encode
-from polyframe.study.context import RunContext
-from polyframe.study.plan import Plan, Planner
-from polyframe.study.progress import Display, Row
-from polyframe.study.registry import describe_error
-from polyframe.study.store import Store
-from polyframe.study.workers import Workers, one_blas_thread
+from polyframe.study.execution.context import RunContext
+from polyframe.study.execution.plan import Plan, Planner
+from polyframe.study.execution.progress import Display, Row
+from polyframe.study.execution.workers import Workers, one_blas_thread
+from polyframe.study.input.registry import describe_error
+from polyframe.study.storage.checkpoints import Piece
+from polyframe.study.storage.codec import Node, decode, encode
+from polyframe.study.storage.store import Store
 
 
 class Runner:

@@ -20,8 +20,8 @@ from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
-from polyframe.study.local_code import import_file
-from polyframe.study.spelling import suggest
+from polyframe.study.input.local_code import import_file
+from polyframe.study.input.spelling import suggest
 
 BUILT_IN = ("parents", "potentials", "free_energies", "samplers", "theory", "simulation")
 PART_BASES: dict[str, type] = {

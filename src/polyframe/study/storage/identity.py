@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import InputError
-from polyframe.study.local_code import code_digest, is_local
+from polyframe.study.input.local_code import code_digest, is_local
 
 
 def parameters(part: Any) -> dict[str, Any]:

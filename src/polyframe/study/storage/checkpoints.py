@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import attrs
 
 from polyframe.core.errors import InputError
-from polyframe.study import hdf5
-from polyframe.study.bundles import bundle, unbundle
-from polyframe.study.codec import Node
+from polyframe.study.storage import hdf5
+from polyframe.study.storage.bundles import bundle, unbundle
+from polyframe.study.storage.codec import Node
 
 FORMAT = "polyframe checkpoint"
 WAY_OUT = "Delete that file and run again: only the work that it held is repeated."

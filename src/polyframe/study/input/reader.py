@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 import attrs
 
 from polyframe.core.errors import InputError
-from polyframe.study.identity import parameters
-from polyframe.study.plan import MAX_SWEEP_STEPS, as_input_error
-from polyframe.study.registry import BASES, PART_BASES, Registry
-from polyframe.study.signatures import REQUIRED, signature
-from polyframe.study.spelling import suggest
-from polyframe.study.text_file import read_toml
-from polyframe.study.values import Mistakes, gather, strict_converter, wrong
+from polyframe.study.execution.plan import MAX_SWEEP_STEPS, as_input_error
+from polyframe.study.input.registry import BASES, PART_BASES, Registry
+from polyframe.study.input.signatures import REQUIRED, signature
+from polyframe.study.input.spelling import suggest
+from polyframe.study.input.text_file import read_toml
+from polyframe.study.input.values import Mistakes, gather, strict_converter, wrong
+from polyframe.study.storage.identity import parameters
 
 MOST_MISTAKES_SHOWN = 20
 KEYS = ("seed", *PART_BASES, "tasks")

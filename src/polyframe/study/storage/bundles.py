@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polyframe.study.codec import Node
+from polyframe.study.storage.codec import Node
 
 
 def bundle(tree: Node) -> dict[str, Node]:

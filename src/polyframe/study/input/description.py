@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from polyframe.study.identity import parameters
-from polyframe.study.registry import BASES, Registry
+from polyframe.study.input.registry import BASES, Registry
+from polyframe.study.storage.identity import parameters
 
 
 def describe(value: Any, registry: Registry) -> Any:

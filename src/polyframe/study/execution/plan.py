@@ -10,10 +10,10 @@ import numpy as np
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.plain import plain
 from polyframe.core.task import Task
-from polyframe.study.description import describe, toml_value
-from polyframe.study.identity import Identities, parameters
-from polyframe.study.registry import PART_BASES, Registry, describe_error
-from polyframe.study.spelling import suggest
+from polyframe.study.input.description import describe, toml_value
+from polyframe.study.input.registry import PART_BASES, Registry, describe_error
+from polyframe.study.input.spelling import suggest
+from polyframe.study.storage.identity import Identities, parameters
 
 MAX_SWEEP_STEPS = 10_000
 

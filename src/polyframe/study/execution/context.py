@@ -14,14 +14,14 @@ import numpy as np
 from polyframe.core.errors import PolyframeError
 from polyframe.core.stopping import stop_if_asked
 from polyframe.core.task import Context, Task
-from polyframe.study.checkpoints import Piece, Place
-from polyframe.study.codec import decode, encode
-from polyframe.study.plan import Plan, TaskParts
-from polyframe.study.progress import Row
-from polyframe.study.workers import run_job
+from polyframe.study.execution.plan import Plan, TaskParts
+from polyframe.study.execution.progress import Row
+from polyframe.study.execution.workers import run_job
+from polyframe.study.storage.checkpoints import Piece, Place
+from polyframe.study.storage.codec import decode, encode
 
 if TYPE_CHECKING:
-    from polyframe.study.runner import Runner
+    from polyframe.study.execution.runner import Runner
 
 A = TypeVar("A")
 T = TypeVar("T")

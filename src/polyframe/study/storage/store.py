@@ -13,10 +13,10 @@ from typing import IO, Any
 import attrs
 
 from polyframe.core.errors import InputError
-from polyframe.study import hdf5
-from polyframe.study.checkpoints import Checkpoints, Piece, Place
-from polyframe.study.codec import Node
-from polyframe.study.results import FILE_NAME, FORMAT, Ledger
+from polyframe.study.storage import hdf5
+from polyframe.study.storage.checkpoints import Checkpoints, Piece, Place
+from polyframe.study.storage.codec import Node
+from polyframe.study.storage.results import FILE_NAME, FORMAT, Ledger
 
 # Seconds between writes. The pause grows with the time that a write takes, to keep writing a small share.
 SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 15.0

@@ -1,0 +1,1 @@
+"""Planning tasks, and running them on workers."""

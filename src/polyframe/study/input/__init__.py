@@ -1,0 +1,1 @@
+"""From a study file and its plugins to parts and tasks."""

@@ -1,63 +1,9 @@
-"""Potentials with a hard core at the mean diameter σᵢⱼ = (σᵢ + σⱼ)/2."""
-
-import math
-
-import attrs
+"""Colloids for Polyframe: potentials with a hard core."""
 
 import polyframe as pf
+from polyframe_colloids.potentials import Depletion, HardSphere, SquareWell, Yukawa
 
-__all__ = ["HardSphere", "SquareWell", "Yukawa"]
-
-
-@attrs.frozen
-class HardSphere(pf.Potential):
-    """Additive hard spheres."""
-
-    def cutoff(self, a: float, b: float) -> float:
-        return (a + b) / 2
-
-    def energy(self, r2: float, a: float, b: float) -> float:
-        return math.inf
-
-
-@attrs.frozen
-class SquareWell(pf.Potential):
-    """Hard spheres with a well of depth ε out to `width`, in units of σᵢⱼ."""
-
-    width: float = attrs.field(default=1.5, validator=pf.within(1, 100))
-
-    def cutoff(self, a: float, b: float) -> float:
-        return self.width * (a + b) / 2
-
-    def energy(self, r2: float, a: float, b: float) -> float:
-        return math.inf if 4 * r2 < (a + b) ** 2 else -1.0
-
-
-@attrs.frozen
-class Yukawa(pf.Potential):
-    """Hard spheres with the tail u = `contact` ε exp(−`kappa` (x − 1)) / x, where x = r/σᵢⱼ.
-
-    A negative `contact` attracts. The tail is cut at x = `range`, and `tail` adds the mean-field energy of
-    the part that was cut.
-    """
-
-    kappa: float = attrs.field(default=1.8, validator=pf.within(0, above=True))
-    contact: float = attrs.field(default=-1.0, validator=pf.within())
-    range: float = attrs.field(default=3.0, validator=pf.within(1, 100))
-    tail: bool = attrs.field(default=False, validator=attrs.validators.instance_of(bool))
-
-    def cutoff(self, a: float, b: float) -> float:
-        return self.range * (a + b) / 2
-
-    def energy(self, r2: float, a: float, b: float) -> float:
-        x = 2 * math.sqrt(r2) / (a + b)
-        return math.inf if x < 1 else self.contact * math.exp(-self.kappa * (x - 1)) / x
-
-    def tail_integral(self, a: float, b: float) -> float:
-        if not self.tail:
-            return 0.0
-        shape = math.exp(-self.kappa * (self.range - 1)) * (self.range / self.kappa + 1 / self.kappa**2)
-        return 4 * math.pi * self.contact * ((a + b) / 2) ** 3 * shape
+__all__ = ["Depletion", "HardSphere", "SquareWell", "Yukawa"]
 
 
 @pf.hookimpl
@@ -66,4 +12,5 @@ def polyframe_potentials() -> dict[str, type[pf.Potential]]:
         "colloids.hard-sphere": HardSphere,
         "colloids.square-well": SquareWell,
         "colloids.yukawa": Yukawa,
+        "colloids.depletion": Depletion,
     }

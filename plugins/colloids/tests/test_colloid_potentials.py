@@ -3,15 +3,38 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from polyframe_colloids import HardSphere, SquareWell, Yukawa
+from polyframe_colloids import Depletion, HardSphere, SquareWell, Yukawa
 from scipy.integrate import quad
 
 import polyframe as pf
 
 
-@pytest.mark.parametrize("check", pf.testing.checks(HardSphere(), SquareWell(), Yukawa(tail=True)))
+@pytest.mark.parametrize(
+    "check", pf.testing.checks(HardSphere(), SquareWell(gap=0.1), Yukawa(tail=True), Depletion(q=0.4))
+)
 def test_conformance(check):
     check()
+
+
+def test_a_gap_gives_every_pair_a_well_of_the_same_width():
+    well = SquareWell(width=1, gap=0.09)
+    assert [well.cutoff(0.5, 0.5), well.cutoff(0.8, 1.6)] == pytest.approx([0.59, 1.29])
+    assert [well.energy(r * r, 0.8, 1.6) for r in (1.19, 1.21)] == [math.inf, -1]
+
+
+@pytest.mark.parametrize(("a", "b", "q"), [(1, 1, 0.4), (0.6, 1.5, 0.1), (0.1, 2, 0.8)])
+@pytest.mark.parametrize("share", [1e-9, 0.4, 0.95])
+def test_depletion_is_the_overlap_of_two_zones_summed_slice_by_slice(a, b, q, share):
+    r, first, second = (a + b) / 2 + share * q, (a + q) / 2, (b + q) / 2
+    waist = (r * r + first**2 - second**2) / (2 * r)
+    lens = quad(
+        lambda z: math.pi * min(first**2 - z * z, second**2 - (z - r) ** 2), r - second, first, points=[waist]
+    )[0]
+    assert Depletion(q).energy(r * r, a, b) == pytest.approx(-lens / (math.pi / 6 * q**3), rel=1e-9)
+
+
+def test_equal_spheres_in_contact_have_the_depth_of_asakura_and_oosawa():
+    assert Depletion(0.1).energy(1.0, 1.0, 1.0) == pytest.approx(-(1 + 3 / (2 * 0.1)))
 
 
 def test_the_example_study_finds_the_installed_potential():

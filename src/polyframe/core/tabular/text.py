@@ -1,0 +1,111 @@
+"""Text as rows of cells, whatever separates them."""
+
+import csv
+import re
+from collections.abc import Callable
+from typing import TypeAlias
+
+from polyframe.core.tabular import limits
+from polyframe.core.tabular.numerals import is_number, is_value, proven_mark
+from polyframe.core.tabular.rows import Row, clean, row_of
+
+# Given the lines of a file that commas would part into numbers: is each line one number instead?
+CommaRule: TypeAlias = Callable[[list[str]], bool]
+
+_ONE_COLUMN = ""
+# In order of preference, where several explain a file equally well.
+_SEPARATORS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
+# From a quoted cell with a line break in it to the end of its record.
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t|]))"[^"\n,;\t|][^"\n]*(?:\n[^"\n]*){1,5}"(?=[,;\t|]|$).*', re.MULTILINE)
+_COMMENT = re.compile(r"\s*(#++|//)(?![,;\t]|[A-Z/0]+[!?]|N/A)\s*")
+# A unit in brackets, or a per cent sign, belongs to the word before it.
+_WORD = re.compile(r'"[^"]{0,300}"|[^ \t]+(?: (?:\([^)]{0,40}\)|\[[^\]]{0,40}\]|%(?!\w)))*')
+# Enough text to tell the separator by.
+_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 2000
+
+
+def text_rows(text: str, one_column: CommaRule | None) -> list[Row]:
+    lines = (_QUOTED.sub(_on_one_line, text) if '"' in text else text).split("\n")
+    filled = [line for line in lines if line and not line.isspace()]
+    if filled and (declared := re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE)):
+        separator = declared[1]
+        lines[lines.index(filled[0])] = ""
+    else:
+        separator = _separator(filled, one_column)
+    _check_size(filled, separator)
+    # "#1", "#2", ... down a whole table number its rows.
+    numbered = 2 * sum(re.match(r"#\d", line) is not None for line in filled[-_SAMPLE_LINES:]) > min(
+        len(filled), _SAMPLE_LINES
+    )
+    rows: list[Row] = []
+    started = False
+    for number, line in enumerate(lines, 1):
+        # A comment above the numbers may be their heading, as numpy writes it. One among them is not data.
+        if comment := None if numbered else _COMMENT.match(line):
+            line = line[comment.end() :]
+        row = row_of(f"line {number}", split(line, separator))
+        if row.cells and not (comment and (started or is_value(row.cells[0]))):
+            rows.append(row)
+            started = started or is_value(row.cells[0])
+    return rows
+
+
+def _on_one_line(record: re.Match[str]) -> str:
+    """The line breaks in a record's quoted text are moved to its end, which keeps the later line numbers."""
+    return record[0].replace("\n", " ") + "\n" * record[0].count("\n")
+
+
+def _check_size(lines: list[str], separator: str) -> None:
+    if separator == _ONE_COLUMN:
+        return
+    cells = 0
+    for line in lines:
+        width = len(line.split(None, limits.COLUMNS.most)) if separator == " " else line.count(separator) + 1
+        cells += width
+        if width > limits.COLUMNS.most or cells > limits.CELLS.most:
+            limits.COLUMNS.check(width)
+            limits.CELLS.check(cells)
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == _ONE_COLUMN:
+        return [line.strip().strip('"')]
+    if separator == " ":
+        words = _WORD.findall(line)
+        spaced = re.split(r" {2,}", line.strip())
+        names = len(spaced) > 1 and not any(is_number(word) for word in words)
+        return [word.strip('"') for word in (spaced if names else words)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except (csv.Error, ValueError):
+        return line.split(separator)
+
+
+def _separator(lines: list[str], one_column: CommaRule | None) -> str:
+    """The separator that leaves the most digits standing in numbers."""
+    spread = lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES + 1]
+    sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] + spread]
+
+    def score(separator: str) -> int:
+        if not any(separator in line for line in sample):
+            return -1
+        rows = [[clean(cell) for cell in split(line, separator)] for line in sample]
+        numeric = [row for row in rows if any(map(is_value, row))]
+        if separator != _ONE_COLUMN and 2 * sum(len(row) > 1 for row in numeric) < len(numeric):
+            return -1
+        if separator == " ":  # or a number in a title would count in its favour
+            numeric = [row for row in numeric if 2 * sum(map(is_value, row)) > len(row) or is_value(row[-1])]
+        return sum(sum(map(str.isdigit, str(cell))) for row in numeric for cell in row if is_value(cell))
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    # Spaces also free the digits in names and dates, but they would shift the columns of a delimited file.
+    if best == " " and scores[delimiter := max("\t;|", key=scores.__getitem__)] > 0:
+        return delimiter
+    if best == " " and scores[","] > 0.6 * scores[" "] and proven_mark(" ".join(sample).split()) != ",":
+        return ","
+    if best == "," and one_column and max(line.count(",") for line in sample) < 10 and one_column(lines):
+        return _ONE_COLUMN
+    return best

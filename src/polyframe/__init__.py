@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     )
     from polyframe.core.errors import ConvergenceError, InputError, PolyframeError
     from polyframe.core.hooks import hookimpl
+    from polyframe.core.lengths import length, scale
+    from polyframe.core.links import other_task
     from polyframe.core.parts import FreeEnergy, Parent, Potential
     from polyframe.core.records import Record
     from polyframe.core.result import Result
@@ -49,12 +51,15 @@ __all__ = [
     "Walk",
     "free_energies",
     "hookimpl",
+    "length",
     "load",
+    "other_task",
     "parents",
     "potentials",
     "report",
     "results",
     "samplers",
+    "scale",
     "simulation",
     "study",
     "testing",
@@ -66,6 +71,8 @@ __all__ = [
 _HOMES = {
     "core.errors": ("ConvergenceError", "InputError", "PolyframeError"),
     "core.hooks": ("hookimpl",),
+    "core.lengths": ("length", "scale"),
+    "core.links": ("other_task",),
     "core.parts": ("FreeEnergy", "Parent", "Potential"),
     "core.records": ("Record",),
     "core.result": ("Result",),

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from polyframe.core.errors import InputError
+from polyframe.core.units import NO_UNIT, looks_measured
 
 
 def within(
@@ -35,6 +36,7 @@ def within(
         for number in value if several else [value]:
             if not fits(number):
                 found = f"holds {number!r}, which" if several else f"= {number!r}"
-                raise InputError(f"{field.alias} {found} must be {wanted}. {hint}".strip())
+                advice = NO_UNIT if looks_measured(number) else hint
+                raise InputError(f"{field.alias} {found} must be {wanted}. {advice}".strip())
 
     return check

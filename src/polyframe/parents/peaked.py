@@ -1,6 +1,7 @@
 """Parents with one peak and a tail that is cut off: Schulz, log-normal and Gaussian.
 
-Each has mean 1 and width δ before it is cut. It is then renormalised, and not rescaled.
+Each has mean 1 and width δ before it is cut. It is then renormalised, and not rescaled. Its `mean`, such
+as "220 nm", says what size 1 stands for.
 """
 
 import math
@@ -11,8 +12,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from polyframe import InputError, Parent, within
+from polyframe import InputError, length, scale, within
+from polyframe.core.lengths import mean_of, settle
 from polyframe.core.records import Array
+from polyframe.parents.scaled import Scaled
 
 PERCENT_HINT = "It is the standard deviation over the mean, not a percentage: write 40% as 0.4."
 
@@ -20,7 +23,7 @@ PERCENT_HINT = "It is the standard deviation over the mean, not a percentage: wr
 NARROWEST = 1e-7
 
 
-class _Peaked(Parent):
+class _Peaked(Scaled):
     """What the three share: the cut, and the monodisperse limit at δ = 0."""
 
     __slots__ = ()
@@ -38,6 +41,7 @@ class _Peaked(Parent):
         """ln of the density, near 0 at the peak."""
 
     def __attrs_post_init__(self) -> None:
+        settle(self, mean_of(self))
         if self.cutoff is None and self._width >= NARROWEST:
             raise InputError(
                 "cutoff is missing. This distribution has no largest size, but the rare large particles set "
@@ -73,12 +77,12 @@ class _Peaked(Parent):
 
 def _cutoff_field() -> Any:
     hint = "It is the largest size, in units of the mean."
-    return attrs.field(default=None, validator=within(1, 1e6, above=True, hint=hint))
+    return length(default=None, validator=within(1, 1e6, above=True, hint=hint))
 
 
 def _lower_field() -> Any:
     hint = "It is the smallest size, in units of the mean."
-    return attrs.field(default=0.0, validator=within(0, 1, hint=hint))
+    return length(default=0.0, validator=within(0, 1, hint=hint))
 
 
 @attrs.frozen(kw_only=True)
@@ -91,6 +95,7 @@ class Schulz(_Peaked):
     delta: float | None = attrs.field(default=None, validator=within(0, 1, hint=PERCENT_HINT))
     cutoff: float | None = _cutoff_field()
     lower: float = _lower_field()
+    mean: object = scale()
 
     def __attrs_post_init__(self) -> None:
         if self.z is not None and self.delta is not None:
@@ -116,6 +121,7 @@ class LogNormal(_Peaked):
     delta: float = attrs.field(validator=within(0, 2, hint=PERCENT_HINT))
     cutoff: float | None = _cutoff_field()
     lower: float = _lower_field()
+    mean: object = scale()
 
     @property
     def _width(self) -> float:
@@ -134,6 +140,7 @@ class Gaussian(_Peaked):
     delta: float = attrs.field(validator=within(0, 1, hint=PERCENT_HINT))
     cutoff: float | None = _cutoff_field()
     lower: float = _lower_field()
+    mean: object = scale()
 
     @property
     def _width(self) -> float:

@@ -6,18 +6,20 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from polyframe import Parent, within
+from polyframe import scale, within
 from polyframe.core.records import Array
 from polyframe.parents.peaked import NARROWEST, PERCENT_HINT
+from polyframe.parents.scaled import Scaled
 
 
 @attrs.frozen(kw_only=True)
-class TopHat(Parent):
+class TopHat(Scaled):
     """All sizes from 1 − √3 δ to 1 + √3 δ, equally likely."""
 
     delta: float = attrs.field(
         validator=within(0, 1 / math.sqrt(3), hint=f"A wider top hat has negative sizes. {PERCENT_HINT}")
     )
+    mean: object = scale()
 
     @property
     def support(self) -> tuple[float, float]:

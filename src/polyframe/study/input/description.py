@@ -10,12 +10,20 @@ from typing import Any
 import attrs
 import numpy as np
 
+from polyframe.core.lengths import as_given
+from polyframe.core.units import Length, is_quantity
 from polyframe.study.input.registry import BASES, Registry
 from polyframe.study.storage.identity import parameters
 
 
 def describe(value: Any, registry: Registry) -> Any:
     """A part as the table that a study file would give it, with its defaults and without what is None."""
+    value = as_given(value)
+    if isinstance(value, Length):
+        return str(value)
+    if is_quantity(value):
+        several = np.ndim(value.magnitude)
+        return describe(list(value), registry) if several else f"{value.magnitude} {value.units:~C}"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None or isinstance(value, bool | int | float | str):

@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 import attrs
 
 from polyframe.core.errors import InputError
-from polyframe.study.execution.plan import MAX_SWEEP_STEPS, as_input_error
+from polyframe.study.input.refusals import as_input_error
 from polyframe.study.input.registry import BASES, PART_BASES, Registry
 from polyframe.study.input.signatures import REQUIRED, signature
 from polyframe.study.input.spelling import suggest
+from polyframe.study.input.sweeps import MAX_SWEEP_STEPS, has_parameters
 from polyframe.study.input.text_file import read_toml
 from polyframe.study.input.values import Mistakes, gather, strict_converter, wrong
 from polyframe.study.storage.identity import parameters
@@ -86,7 +87,7 @@ class _Reader:
         except Mistakes:
             return Any
         for name in inner:
-            if not attrs.has(type(owner)) or name not in signature(type(owner)):
+            if not has_parameters(owner) or name not in signature(type(owner)):
                 return Any
             hint, owner = signature(type(owner))[name].type, parameters(owner).get(name)
         return hint

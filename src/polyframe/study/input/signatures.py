@@ -1,11 +1,20 @@
 """The parameters that a part's class takes."""
 
+import functools
 import inspect
+import operator
 import sys
+import types
 import typing
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import numpy as np
+
+from polyframe.core.lengths import power_of
+from polyframe.core.links import names_a_task
+from polyframe.core.task import Task
 
 REQUIRED = inspect.Parameter.empty
 
@@ -26,9 +35,26 @@ def signature(cls: type) -> dict[str, Parameter]:
         if given.kind in (given.VAR_POSITIONAL, given.VAR_KEYWORD):
             continue
         # Where a field has a converter, the constructor is annotated with what the converter takes.
-        hint = declared[name].type if name in declared else given.annotation
-        parameters[name] = Parameter(_resolved(hint, cls), given.default)
+        field = declared.get(name)
+        hint = _resolved(field.type if field else given.annotation, cls)
+        if field and power_of(field):
+            hint = _or_with_units(hint)
+        elif field and names_a_task(field):
+            hint = str | Task | tuple[str | Task, ...] if "tuple" in str(hint) else str | Task
+        parameters[name] = Parameter(hint, given.default)
     return parameters
+
+
+def _or_with_units(hint: Any) -> Any:
+    """The type with text allowed wherever it has a number."""
+    origin, inner = typing.get_origin(hint), tuple(map(_or_with_units, typing.get_args(hint)))
+    if np.ndarray in (hint, origin):
+        return np.ndarray | tuple[str, ...]
+    if origin in (typing.Union, types.UnionType):
+        return functools.reduce(operator.or_, inner)
+    if origin in (tuple, list, Sequence):
+        return types.GenericAlias(origin, inner)
+    return float | str if hint is float else hint
 
 
 def _resolved(hint: Any, cls: type) -> Any:

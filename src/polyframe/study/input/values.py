@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 import cattrs
 import numpy as np
 
+from polyframe.core.units import NO_UNIT, looks_measured
 from polyframe.study.input.description import toml_key, toml_value
 from polyframe.study.input.spelling import suggest
 
@@ -89,7 +90,7 @@ def _unquote(value: Any) -> str:
     try:
         float(value.replace("true", "1").replace("false", "0"))
     except (AttributeError, ValueError):
-        return ""
+        return NO_UNIT if looks_measured(value) else ""
     return "Leave out the quotes."
 
 

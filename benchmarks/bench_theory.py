@@ -18,11 +18,11 @@ import si_units as si
 
 from polyframe.free_energies import BmcslVdw
 from polyframe.parents import Schulz
-from polyframe.theory import spinodal
-from polyframe.theory.cloud_points import cloud_shadow
-from polyframe.theory.critical import critical_point, critical_points
+from polyframe.theory.cloud.points import cloud_shadow
+from polyframe.theory.criticality import spinodal
+from polyframe.theory.criticality.critical import critical_point, critical_points
+from polyframe.theory.criticality.spinodal_curve import spinodal_curve
 from polyframe.theory.fluid import Fluid
-from polyframe.theory.spinodal_curve import spinodal_curve
 
 PARENT, MODEL = Schulz(z=5, cutoff=3.0), BmcslVdw()
 COMPONENTS, ROUNDS = 30, 3

@@ -1,5 +1,6 @@
 """The three parts that describe a fluid. Each is subclassed as a frozen attrs class."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -69,3 +70,30 @@ class FreeEnergy(ABC):
 
         Use arithmetic and numpy functions only: the arguments may be numbers that carry their derivatives.
         """
+
+
+class Conventions:
+    """A second base for a free energy that is not of spheres, or whose t stands for another variable.
+
+    The defaults are those of spheres. They are no part of `FreeEnergy`, whose subclasses may already use these
+    names for something else. A class attribute may also be a field or a property.
+    """
+
+    __slots__ = ()
+
+    eta_name: str | None = None
+    """What tables and figures call `eta`, such as "polymer fraction φ"."""
+
+    jamming_limit: float = math.pi / math.sqrt(18)
+    """The `eta` above which the model describes no real fluid."""
+
+    control_name: str | None = None
+    """What tables and figures call the value of `control`, such as "χ". With None, they show t."""
+
+    def volume(self, sigma: Array) -> Array:
+        """The weight v(σ) of the volume fraction, η = (π/6) ∫ v(σ) ρ(σ) dσ."""
+        return sigma**3
+
+    def control(self, t: float) -> float:
+        """The variable that an experiment controls, at the temperature t."""
+        return t

@@ -2,6 +2,10 @@
 
 Densities `n` are particles per unit volume and `beta_p` is P/kT. A field named `x_err` is the standard error of
 `x`, and is None in a result of theory.
+
+A free energy may have its own names for the volume fraction and for the variable that t stands for. A result
+then holds them as `eta_name` and `control_name`, and each `temperature` has that variable's value beside it, as
+`control`. Otherwise all three are None.
 """
 
 from typing import Any, Literal
@@ -63,6 +67,7 @@ class DiagramPoint(Record):
     n_err: float | None = None
     eta: float
     eta_err: float | None = None
+    control: float | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -105,7 +110,10 @@ class VolumeEstimate(DiagramPoint):
 
 @attrs.frozen(kw_only=True)
 class CriticalPointResult(Result):
-    """The critical point. A simulation also gives its `estimates`, one for each volume."""
+    """The critical point. A simulation also gives its `estimates`, one for each volume.
+
+    Where theory finds several, `critical_points` has them all, this one first.
+    """
 
     temperature: float
     temperature_err: float | None = None
@@ -116,15 +124,27 @@ class CriticalPointResult(Result):
     estimates: tuple[VolumeEstimate, ...] | None = None
     trials: int | None = None
     cpu_seconds: float | None = None
+    critical_points: tuple[DiagramPoint, ...] | None = None
+    control: float | None = None
+    eta_name: str | None = None
+    control_name: str | None = None
 
 
 @attrs.frozen(kw_only=True)
 class SpinodalResult(Result):
-    """The limit of the parent's local stability, in rising density, and its highest point."""
+    """The limit of the parent's local stability, in rising density.
+
+    `maximum` is the tip of the region that holds `critical`: its lowest t, if that region opens on heating.
+    Where there are several regions, `curves` lists the indices of the `points` along each one's edge.
+    """
 
     points: tuple[DiagramPoint, ...]
     maximum: DiagramPoint
     critical: DiagramPoint | None = None
+    critical_points: tuple[DiagramPoint, ...] | None = None
+    curves: tuple[tuple[int, ...], ...] | None = None
+    eta_name: str | None = None
+    control_name: str | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -132,7 +152,8 @@ class CloudPoint(Record):
     """The onset of coexistence: the `cloud` phase has the parent's sizes, and the `shadow` is about to appear.
 
     `branch` is "gas" where the cloud phase has the lower `eta`. `beta_mu_ex` is βμ(σ) − ln ρ(σ) in the cloud
-    phase. `stable` is false where a third phase pre-empts the point.
+    phase. `stable` is false where a third phase pre-empts the point. At a given density, `separates_on`
+    says which way the temperature must go for the shadow to grow.
     """
 
     temperature: float
@@ -146,17 +167,28 @@ class CloudPoint(Record):
     beta_mu_ex: SizeFunction
     stable: bool | None = None
     diagnostics: Diagnostics | None = None
+    separates_on: Literal["cooling", "heating"] | None = None
+    control: float | None = None
 
 
 @attrs.frozen(kw_only=True)
 class CloudShadowResult(Result):
-    """Cloud and shadow curves. At each temperature the gas points come first."""
+    """Cloud and shadow curves. At each temperature the gas points come first, and at each density the hottest.
+
+    `maximum` is the tip of the region that holds `critical`: its lowest t, if that region opens on heating. In
+    theory, `curves` lists the indices of the stable `points` along each connected boundary. A closed loop
+    ends with its first index.
+    """
 
     points: tuple[CloudPoint, ...]
     critical: DiagramPoint | None = None
     maximum: DiagramPoint | None = None
     trials: int | None = None
     cpu_seconds: float | None = None
+    critical_points: tuple[DiagramPoint, ...] | None = None
+    curves: tuple[tuple[int, ...], ...] | None = None
+    eta_name: str | None = None
+    control_name: str | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -189,6 +221,39 @@ class PhaseSplitResult(Result):
     critical: DiagramPoint | None = None
     trials: int | None = None
     cpu_seconds: float | None = None
+    control: float | None = None
+    eta_name: str | None = None
+    control_name: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class HomogeneousState(Phase):
+    """The parent as a single phase, whether or not it would stay one.
+
+    `compressibility` is kT ∂n/∂P at fixed composition, and `compressibility_factor` is P/nkT. Both are 1 for
+    an ideal gas. The phase is `locally_stable` outside the spinodal, and `stable` if no split lowers its free
+    energy.
+    """
+
+    beta_p: float
+    beta_mu: SizeFunction
+    beta_mu_ex: SizeFunction
+    compressibility: float
+    compressibility_factor: float
+    locally_stable: bool
+    stable: bool
+
+
+@attrs.frozen(kw_only=True)
+class EquationOfStateResult(Result):
+    """The unseparated parent along its dilution line, at one temperature."""
+
+    temperature: float
+    states: tuple[HomogeneousState, ...]
+    critical: DiagramPoint | None = None
+    control: float | None = None
+    eta_name: str | None = None
+    control_name: str | None = None
 
 
 @attrs.frozen(kw_only=True)

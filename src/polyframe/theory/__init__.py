@@ -1,12 +1,14 @@
 """Phase behaviour from a model free energy, by the moment method."""
 
 from polyframe import Task, hookimpl
+from polyframe.core.parts import Conventions
+from polyframe.theory.criticality.shifts import Shift, ShiftsResult
 from polyframe.theory.moment_free_energy import MomentFreeEnergy
-from polyframe.theory.shifts import Shift, ShiftsResult
 from polyframe.theory.tasks import CloudShadow, CriticalPoint, PhaseSplit, Shifts, Spinodal
 
 __all__ = [
     "CloudShadow",
+    "Conventions",
     "CriticalPoint",
     "MomentFreeEnergy",
     "PhaseSplit",

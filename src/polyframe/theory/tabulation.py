@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from polyframe.core.records import Array
 from polyframe.core.results import CloudPoint, DiagramPoint, Phase, SizeFunction
-from polyframe.theory.coexistence import Coexistence
+from polyframe.theory.cloud.coexistence import Coexistence
 from polyframe.theory.excess import weights_at
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid, State
 

@@ -20,14 +20,14 @@ from polyframe.core.results import (
 )
 from polyframe.core.task import Context, Parts, Task
 from polyframe.core.validators import within
-from polyframe.theory import spinodal
-from polyframe.theory.cloud_points import cloud_shadow
-from polyframe.theory.critical import critical_point
+from polyframe.theory.cloud.points import cloud_shadow
+from polyframe.theory.criticality import spinodal
+from polyframe.theory.criticality.critical import critical_point
+from polyframe.theory.criticality.shifts import ShiftsResult, TwoSizes, shifts
+from polyframe.theory.criticality.spinodal_curve import spinodal_curve
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid
 from polyframe.theory.reliability import resolved
-from polyframe.theory.shifts import ShiftsResult, TwoSizes, shifts
-from polyframe.theory.spinodal_curve import spinodal_curve
-from polyframe.theory.splits import doubts, split
+from polyframe.theory.split.equilibrium import doubts, split
 
 _TEMPERATURE = within(spinodal.COLDEST, spinodal.HOTTEST)
 _REDUCED = within(0.01, 20, hint="It is T/Tc, not a percentage: write 91% as 0.91.")

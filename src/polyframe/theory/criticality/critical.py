@@ -7,10 +7,10 @@ import numpy as np
 
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.results import CriticalPointResult
+from polyframe.theory.criticality.spinodal import SpinodalPoint, describe, scan, stability_matrix, zeros
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid
 from polyframe.theory.reliability import cutoff_warnings, packing_warnings, volume_of
-from polyframe.theory.spinodal import SpinodalPoint, describe, scan, stability_matrix, zeros
-from polyframe.theory.tangent_plane import TangentPlane
+from polyframe.theory.stability.tangent_plane import TangentPlane
 
 
 def cubic_term(fluid: Fluid, point: SpinodalPoint) -> float:

@@ -10,8 +10,8 @@ from polyframe.core.parts import FreeEnergy, Parent
 from polyframe.core.records import Array, Record
 from polyframe.core.result import Result
 from polyframe.core.results import DiagramPoint
-from polyframe.theory import spinodal
-from polyframe.theory.critical import critical_points
+from polyframe.theory.criticality import spinodal
+from polyframe.theory.criticality.critical import critical_points
 from polyframe.theory.fluid import Fluid
 from polyframe.theory.tabulation import diagram_point
 

@@ -12,9 +12,9 @@ from numpy.polynomial import polynomial
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
 from polyframe.core.stopping import stop_if_asked
-from polyframe.theory.coexistence import Coexistence, norm, solve, solve_at_temperature
+from polyframe.theory.cloud.coexistence import Coexistence, norm, solve, solve_at_temperature
+from polyframe.theory.criticality.spinodal import SpinodalPoint
 from polyframe.theory.fluid import Fluid
-from polyframe.theory.spinodal import SpinodalPoint
 
 _MOST_STEPS = 800
 

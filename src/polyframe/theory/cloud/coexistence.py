@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dgesv
 
 from polyframe.core.records import Array
 from polyframe.theory.fluid import Fluid, State
-from polyframe.theory.tangent_plane import is_short_step
+from polyframe.theory.stability.tangent_plane import is_short_step
 
 _GAUSS = np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
 

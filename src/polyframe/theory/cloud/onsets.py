@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError
-from polyframe.theory import spinodal
-from polyframe.theory.coexistence import Coexistence, solve_at_temperature
+from polyframe.theory.cloud.coexistence import Coexistence, solve_at_temperature
+from polyframe.theory.criticality import spinodal
 from polyframe.theory.fluid import Fluid
-from polyframe.theory.tangent_plane import TangentPlane, Trial
+from polyframe.theory.stability.tangent_plane import TangentPlane, Trial
 
 _SCAN = np.concatenate([[1e-3, 0.01, 0.03], np.linspace(0.06, 1, 20)])
 _LN_THINNEST = math.log(1e-250)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from polyframe.core.results import DiagramPoint, SpinodalResult
+from polyframe.theory.criticality.spinodal import peaks, scan, spinodal_at
 from polyframe.theory.fluid import Fluid
 from polyframe.theory.reliability import cutoff_warnings
-from polyframe.theory.spinodal import peaks, scan, spinodal_at
 from polyframe.theory.tabulation import diagram_point
 
 _POINTS = 101

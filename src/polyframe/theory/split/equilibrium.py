@@ -9,11 +9,11 @@ from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
 from polyframe.core.results import Split
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid
-from polyframe.theory.lever_rules import Accessibility, ExactRule, MomentRule
-from polyframe.theory.partition import Partition, Sample, arrange, minimise
 from polyframe.theory.reliability import cutoff_warnings, packing_warnings, require_resolved, volume_of
+from polyframe.theory.split.lever_rules import Accessibility, ExactRule, MomentRule
+from polyframe.theory.split.partition import Partition, Sample, arrange, minimise
+from polyframe.theory.stability.tangent_plane import TangentPlane, Trial
 from polyframe.theory.tabulation import Table, beta_p
-from polyframe.theory.tangent_plane import TangentPlane, Trial
 
 _MOST_ROUNDS = 60
 

@@ -11,8 +11,8 @@ from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
 from polyframe.core.stopping import stop_if_asked
 from polyframe.theory.fluid import Fluid, State
-from polyframe.theory.lever_rules import ExactRule, LeverRule
-from polyframe.theory.tangent_plane import is_short_step, packing_correction
+from polyframe.theory.split.lever_rules import ExactRule, LeverRule
+from polyframe.theory.stability.tangent_plane import is_short_step, packing_correction
 
 _MOST_STEPS = 600
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.results import CloudShadowResult, DiagramPoint
-from polyframe.theory.cloud_curve import CloudCurve
-from polyframe.theory.coexistence import Coexistence, solve_at_temperature
+from polyframe.theory.cloud.coexistence import Coexistence, solve_at_temperature
+from polyframe.theory.cloud.curve import CloudCurve
+from polyframe.theory.cloud.onsets import onsets
+from polyframe.theory.criticality.spinodal import SpinodalPoint, spinodal_at
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid, State
-from polyframe.theory.onsets import onsets
 from polyframe.theory.reliability import cutoff_warnings, packing_warnings, require_resolved, volume_of
-from polyframe.theory.spinodal import SpinodalPoint, spinodal_at
+from polyframe.theory.stability.tangent_plane import TangentPlane
 from polyframe.theory.tabulation import Table, diagram_point
-from polyframe.theory.tangent_plane import TangentPlane
 
 # A whole curve reaches down to this share of Tc. Its temperatures crowd towards the top, where it bends.
 _WHOLE_CURVE_END = 0.6

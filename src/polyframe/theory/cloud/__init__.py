@@ -1,0 +1,1 @@
+"""Where the parent begins to separate: cloud points, and their shadows."""

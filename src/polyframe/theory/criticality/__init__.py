@@ -1,0 +1,1 @@
+"""Local stability: the spinodal, and the critical points on it."""

@@ -1,0 +1,1 @@
+"""The phases into which the parent separates."""

@@ -1,0 +1,1 @@
+"""Whether a phase is stable: the search under its tangent plane."""

@@ -13,7 +13,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import numpy as np
 from fluids import CRITICAL, LIQUID, ONE_SIZE_CRITICAL, ONE_SIZE_LIQUID
 
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 
 # The fluid, the volume, the two turning points as macrostates per volume, and the pull in kT per macrostate.
 DRIVEN = {

@@ -9,10 +9,10 @@ import polyframe as pf
 from polyframe.parents import Monodisperse, Schulz
 from polyframe.potentials import LJSize
 from polyframe.simulation.basis import make_basis
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.kernel.box import Box
 from polyframe.simulation.kernel.plan import first_plan
-from polyframe.simulation.size_grid import size_grid
 
 PLAIN = pf.Moves(displace=0.1, resize=0.2, exchange=0.7)
 PLAIN_ONE_SIZE = pf.Moves(displace=0.3, exchange=0.7)

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 import polyframe as pf
-from polyframe.simulation.ensemble import LOAD_UNIT
+from polyframe.simulation.ensemble.microstates import LOAD_UNIT
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.box import Box
 from polyframe.simulation.kernel.plan import first_plan
-from polyframe.simulation.size_grid import SizeGrid
 
 
 @attrs.frozen

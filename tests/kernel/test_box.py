@@ -11,7 +11,7 @@ from kernel.boxes import Ideal, SquareWell, discrete, make_box, schulz
 import polyframe as pf
 from polyframe.core.stopping import Stopped, stop_flag
 from polyframe.potentials import LJSize
-from polyframe.simulation.ensemble import LOAD_UNIT, Bias, Configuration
+from polyframe.simulation.ensemble.microstates import LOAD_UNIT, Bias, Configuration
 from polyframe.simulation.kernel import box as box_module
 from polyframe.simulation.kernel.plan import first_plan
 from polyframe.simulation.kernel.ranges import check_box

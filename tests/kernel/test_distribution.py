@@ -10,7 +10,7 @@ from scipy import integrate, special
 
 import polyframe as pf
 from polyframe.potentials import LJAmplitude, LJSize
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.kernel.plan import first_plan
 
 LIMIT = 4.5  # A test makes up to 25 comparisons, each with 49 degrees of freedom.

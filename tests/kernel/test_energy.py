@@ -11,7 +11,7 @@ from kernel.boxes import SquareWell, all_pairs_energy, discrete, make_box, pairs
 
 import polyframe as pf
 from polyframe.potentials import LJAmplitude, LJSize
-from polyframe.simulation.ensemble import Configuration
+from polyframe.simulation.ensemble.microstates import Configuration
 
 PLAIN = pf.Moves(displace=0.3, resize=0.3, exchange=0.4)
 

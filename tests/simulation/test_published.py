@@ -13,7 +13,7 @@ from polyframe.simulation.basis import Fields
 from polyframe.simulation.chart import Window
 from polyframe.simulation.crew import Crew
 from polyframe.simulation.effort import extend
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.estimators import landscape, timeseries
 from polyframe.simulation.pool import Pool
 from polyframe.simulation.run import Run

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from polyframe.core.records import Array, Integers, Record, array_field
-from polyframe.simulation.ensemble import LOAD_UNIT, Samples
-from polyframe.simulation.size_grid import SizeGrid
+from polyframe.simulation.ensemble.microstates import LOAD_UNIT, Samples
+from polyframe.simulation.ensemble.sizes import SizeGrid
 
 # Higher powers would follow the few largest particles, which come and go too slowly to be counted well.
 DEGREE = 4

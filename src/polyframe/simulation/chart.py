@@ -7,7 +7,7 @@ import numpy as np
 
 from polyframe.core.records import Array, Record, array_field
 from polyframe.simulation.basis import Basis, Fields
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.estimators import landscape
 from polyframe.simulation.system import Walker
 

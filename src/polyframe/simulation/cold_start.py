@@ -8,7 +8,7 @@ from polyframe.core.records import Array
 from polyframe.simulation import nepr, walks
 from polyframe.simulation.chart import OVERLAP, Chart, balanced_chart, widened
 from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.estimators import landscape
 from polyframe.simulation.repair import survey_length
 from polyframe.simulation.sampling import stuck_error

@@ -7,7 +7,7 @@ import attrs
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.task import Context
 from polyframe.simulation.basis import Fields
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.system import System, Walker
 from polyframe.simulation.walks import Job, Leg
 

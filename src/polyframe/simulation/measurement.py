@@ -9,12 +9,12 @@ import numpy as np
 from polyframe.core.records import Array, Record
 from polyframe.core.results import Curve, Diagnostics, Phase, SizeFunction
 from polyframe.simulation.basis import COMPARED_SHARE, merged_bins
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.estimators import mbar, timeseries
 from polyframe.simulation.newton import Estimate, Solution
 from polyframe.simulation.observables import Values, at_bin_centres, moments, observe
 from polyframe.simulation.pool import BLOCKS, Pool
 from polyframe.simulation.run import Run
-from polyframe.simulation.size_grid import SizeGrid
 
 # What a task measures besides the phases: made once for a solution, then applied to it and to its jackknife.
 Details: TypeAlias = Callable[[Solution], Callable[[Pool, Estimate], Values]]

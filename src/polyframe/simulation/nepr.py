@@ -11,7 +11,7 @@ import numpy as np
 
 from polyframe.simulation.basis import Fields
 from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.system import LONGEST_JOB, System, Walker, park
 
 GAINS = (0.3, 0.15, 0.07, 0.03)

@@ -6,10 +6,10 @@ import numpy as np
 
 from polyframe.core.records import Array
 from polyframe.simulation.basis import COMPARED_SHARE, common_slots, merged_bins
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.estimators.mbar import ln_sum, normalised
 from polyframe.simulation.newton import Estimate
 from polyframe.simulation.pool import Pool
-from polyframe.simulation.size_grid import SizeGrid
 
 Values: TypeAlias = dict[str, Any]
 

@@ -7,7 +7,7 @@ from polyframe.core.records import Array
 from polyframe.simulation import walks
 from polyframe.simulation.chart import Window
 from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble import Bias
+from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.estimators import landscape
 from polyframe.simulation.run import Run
 from polyframe.simulation.sampling import sampled, stuck_error

@@ -5,7 +5,7 @@ import numpy as np
 
 from polyframe.core.records import Array, Record
 from polyframe.simulation.chart import Window
-from polyframe.simulation.ensemble import Samples
+from polyframe.simulation.ensemble.microstates import Samples
 from polyframe.simulation.estimators import timeseries
 from polyframe.simulation.system import Walker
 from polyframe.simulation.walks import Leg

@@ -10,9 +10,9 @@ from polyframe.core.records import Record
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Parts
 from polyframe.simulation.basis import Basis, Fields, make_basis
-from polyframe.simulation.ensemble import Configuration
+from polyframe.simulation.ensemble.microstates import Configuration
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.kernel.plan import MovePlan, first_plan
-from polyframe.simulation.size_grid import size_grid
 
 if TYPE_CHECKING:
     from polyframe.simulation.kernel.box import Box

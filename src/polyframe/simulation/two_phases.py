@@ -7,6 +7,7 @@ import numpy as np
 
 from polyframe.simulation.basis import common_slots
 from polyframe.simulation.chart import TWO_PHASES
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.estimators import landscape
 from polyframe.simulation.estimators.mbar import normalised
 from polyframe.simulation.goals import Coexistence
@@ -16,7 +17,6 @@ from polyframe.simulation.newton import Estimate, Solution
 from polyframe.simulation.observables import Values
 from polyframe.simulation.pool import Pool
 from polyframe.simulation.refinement import Question
-from polyframe.simulation.size_grid import SizeGrid
 
 PRECISION = 0.002
 LOW_BARRIER = 3.0

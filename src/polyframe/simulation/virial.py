@@ -9,7 +9,7 @@ import numpy as np
 
 from polyframe.core.parts import Potential
 from polyframe.core.records import Array
-from polyframe.simulation.size_grid import SizeGrid
+from polyframe.simulation.ensemble.sizes import SizeGrid
 
 CRITICAL_VIRIAL = -1.5
 CRITICAL_FILLING = 0.165

@@ -9,7 +9,7 @@ from polyframe.core.errors import InputError
 from polyframe.core.records import Array, Record, array_field
 from polyframe.core.results import Snapshot
 from polyframe.simulation.basis import Fields
-from polyframe.simulation.ensemble import LOAD_UNIT, Bias, Samples
+from polyframe.simulation.ensemble.microstates import LOAD_UNIT, Bias, Samples
 from polyframe.simulation.system import System, Walker, park
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 
 from polyframe import Parent
 from polyframe.core.quadrature import quadrature
-from polyframe.simulation.size_grid import size_grid
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.testing.rule import require
 
 

@@ -10,7 +10,7 @@ from polyframe import InputError, Potential, Sampler
 from polyframe.core.records import Array
 from polyframe.parents import Monodisperse
 from polyframe.simulation.basis import Fields, make_basis
-from polyframe.simulation.size_grid import size_grid
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.system import System
 from polyframe.simulation.walks import BoxWalk
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from polyframe.simulation.ensemble import LOAD_UNIT
+from polyframe.simulation.ensemble.microstates import LOAD_UNIT
 from polyframe.simulation.kernel.pointers import State, compiled, inlined
 from polyframe.simulation.kernel.random import metropolis
 

@@ -14,7 +14,8 @@ from polyframe.core.parts import Potential
 from polyframe.core.records import Array, Integers
 from polyframe.core.sampler import Moves
 from polyframe.core.stopping import stop_if_asked
-from polyframe.simulation.ensemble import Bias, Configuration, Samples, macrostate
+from polyframe.simulation.ensemble.microstates import Bias, Configuration, Samples, macrostate
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel import memory
 from polyframe.simulation.kernel.cache import c_function
 from polyframe.simulation.kernel.layout import SIDE
@@ -26,7 +27,6 @@ from polyframe.simulation.kernel.proposals import proposals_of
 from polyframe.simulation.kernel.ranges import check_side
 from polyframe.simulation.kernel.storage import Storage, configuration_of, particles_of
 from polyframe.simulation.kernel.tuning import adapt_core, adapt_mix, adapt_steps
-from polyframe.simulation.size_grid import SizeGrid
 
 # A box is taken to have collapsed once its particles' own volumes add up to this many times its own.
 MAX_ETA = 20

@@ -28,7 +28,9 @@ from numba.misc.appdirs import user_cache_dir
 MAX_FILES = 500
 _HERE = Path(__file__).parent
 # Read on import, so that an edit made later is not taken for the code that is running.
-_SOURCES = [path.read_bytes() for path in [*sorted(_HERE.glob("*.py")), _HERE.parent / "ensemble.py"]]
+_SOURCES = [
+    path.read_bytes() for path in [*sorted(_HERE.glob("*.py")), _HERE.parent / "ensemble" / "microstates.py"]
+]
 
 
 def cache_folder() -> Path:

@@ -8,10 +8,10 @@ import numpy as np
 
 from polyframe.core.parts import Potential
 from polyframe.core.records import Array
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.pair import Pair, compile_pair
 from polyframe.simulation.kernel.ranges import check_cutoff, check_slots
 from polyframe.simulation.kernel.tail import tail_factors
-from polyframe.simulation.size_grid import SizeGrid
 
 MAX_MODELS = 64
 STEPS = 400

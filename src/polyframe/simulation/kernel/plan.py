@@ -7,7 +7,7 @@ import numpy as np
 
 from polyframe.core.records import Array, Integers, Record, array_field
 from polyframe.core.sampler import Moves
-from polyframe.simulation.size_grid import SizeGrid
+from polyframe.simulation.ensemble.sizes import SizeGrid
 
 GROUPS = 12
 CORE_ENERGY = 5.0

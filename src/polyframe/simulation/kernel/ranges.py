@@ -6,7 +6,7 @@ import numpy as np
 
 from polyframe.core.errors import InputError
 from polyframe.core.parts import Potential
-from polyframe.simulation.size_grid import SizeGrid
+from polyframe.simulation.ensemble.sizes import SizeGrid
 
 # Tables over pairs of slots grow as the square of this.
 MAX_SLOTS = 5000

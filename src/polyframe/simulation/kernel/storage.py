@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyframe.core.records import Array
-from polyframe.simulation.ensemble import Configuration
+from polyframe.simulation.ensemble.microstates import Configuration
 from polyframe.simulation.kernel.layout import choose_layout
 from polyframe.simulation.kernel.memory import (
     GROUP,

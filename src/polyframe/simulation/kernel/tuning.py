@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyframe.core.records import Array
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.memory import DELETE, DISPLACE, INSERT, RESIZE
 from polyframe.simulation.kernel.plan import CORE_ENERGY, MovePlan, mix
-from polyframe.simulation.size_grid import SizeGrid
 
 ACCEPTANCE = 0.35
 # Fewer insertions than this say too little to replace the mix that there is.

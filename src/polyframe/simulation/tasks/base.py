@@ -12,8 +12,8 @@ from polyframe.core.packing import CLOSE_PACKING, piled_at_cutoff
 from polyframe.core.results import Phase
 from polyframe.core.task import Parts, Task
 from polyframe.core.validators import within
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.kernel.ranges import check_box
-from polyframe.simulation.size_grid import size_grid
 from polyframe.simulation.virial import PairTable, critical_guess
 
 MOST_PARTICLES = 2e6

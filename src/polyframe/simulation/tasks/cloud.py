@@ -12,9 +12,9 @@ from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
 from polyframe.simulation import two_phases
 from polyframe.simulation.crew import Crew
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.measurement import Measurement
 from polyframe.simulation.refinement import refine
-from polyframe.simulation.size_grid import SizeGrid
 from polyframe.simulation.system import System
 from polyframe.simulation.tasks.base import (
     SimulationTask,

@@ -15,6 +15,7 @@ from polyframe.simulation.approach import approach
 from polyframe.simulation.chart import Chart
 from polyframe.simulation.cold_start import cold_start
 from polyframe.simulation.crew import Crew
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.estimators import ising
 from polyframe.simulation.goals import IsingMatch, field_mixing
 from polyframe.simulation.kernel.ranges import check_box
@@ -23,7 +24,6 @@ from polyframe.simulation.newton import Estimate, Solution
 from polyframe.simulation.observables import Values
 from polyframe.simulation.pool import Pool
 from polyframe.simulation.refinement import Question, refine
-from polyframe.simulation.size_grid import size_grid
 from polyframe.simulation.system import System
 from polyframe.simulation.tasks.base import SimulationTask, check_condenses, each_within, optional_tuple
 from polyframe.simulation.virial import critical_guess

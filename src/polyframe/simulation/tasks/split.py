@@ -13,10 +13,10 @@ from polyframe.simulation import nepr, two_phases
 from polyframe.simulation.approach import approach
 from polyframe.simulation.chart import Chart
 from polyframe.simulation.crew import Crew
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.goals import Coexistence, OnePhase
 from polyframe.simulation.measurement import Measurement
 from polyframe.simulation.refinement import refine
-from polyframe.simulation.size_grid import SizeGrid
 from polyframe.simulation.system import System
 from polyframe.simulation.tasks import base
 from polyframe.simulation.tasks.opening import open_at_critical, open_near

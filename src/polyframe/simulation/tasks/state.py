@@ -16,6 +16,7 @@ from polyframe.simulation import nepr, walks
 from polyframe.simulation.basis import Basis
 from polyframe.simulation.chart import Chart
 from polyframe.simulation.crew import Crew
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.estimators import landscape
 from polyframe.simulation.goals import EitherPhase, OnePhase
 from polyframe.simulation.histograms import Binning
@@ -26,7 +27,6 @@ from polyframe.simulation.open_start import chart_at_activity
 from polyframe.simulation.pool import Pool
 from polyframe.simulation.refinement import Question, Refinement, refine
 from polyframe.simulation.run import Run
-from polyframe.simulation.size_grid import size_grid
 from polyframe.simulation.system import LONGEST_JOB, System
 from polyframe.simulation.tasks.base import TEMPERATURE, SimulationTask, check_density
 

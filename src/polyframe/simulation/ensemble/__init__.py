@@ -1,0 +1,1 @@
+"""The grand-canonical ensemble of a polydisperse fluid: its sizes, its fields and its microstates."""

@@ -5,10 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
+
+import polyframe
 
 ROOT = Path(__file__).parents[1]
 STUDY = """
@@ -76,7 +77,7 @@ def test_the_declared_dependencies_are_enough(package, tmp_path):
     assert state["n"] == pytest.approx(0.1, abs=0.01)
 
 
-def test_the_package_knows_its_own_version():
-    import polyframe
-
-    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == polyframe.__version__
+def test_the_version_has_moved_on_from_every_release_and_is_the_one_to_cite():
+    files = ROOT.glob("tests/fixtures/version-*/*/result.h5")
+    assert polyframe.__version__ not in {polyframe.load(file).versions["polyframe"] for file in files}
+    assert f"\nversion: {polyframe.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from polyframe.core.validators import within
     from polyframe.study import Study, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Context",

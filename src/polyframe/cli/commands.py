@@ -54,6 +54,16 @@ def run(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to work on.")] = None,
     plugins: Plugins = None,
     formats: Formats = None,
+    retry: Annotated[
+        bool, Option("--retry", help="Try the failures of stored results again, and keep their good points.")
+    ] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Discard all the work in the output folder.")
+    ] = False,
+    tasks: Annotated[
+        list[str] | None,
+        Option("--overwrite-task", metavar="NAME", help="Discard the work of one task. May be repeated."),
+    ] = None,
 ) -> None:
     """Run a study, or carry on with an interrupted one."""
     with command_output() as answer:
@@ -61,7 +71,9 @@ def run(
         from polyframe.cli.showing import checked_formats, show
 
         chosen = checked_formats(formats)
-        results, folder, status = run_file(study, plugins or (), out, workers, scheduler)
+        results, folder, status = run_file(
+            study, plugins or (), out, workers, scheduler, retry=retry, overwrite=overwrite or tasks or False
+        )
         say(f"The results are in {folder / 'result.h5'}")
         shown = show(results, folder, chosen, answer, as_json=json)
     raise typer.Exit(status or shown)
@@ -91,7 +103,10 @@ def report(
         from polyframe.study import load
 
         folder = out or (result if result.is_dir() else result.parent)
-        status = show(load(result), folder, checked_formats(formats), answer, as_json=json)
+        results = load(result)
+        for name, note in results.outdated.items():
+            say(f"warning: tasks.{name} {note}")
+        status = show(results, folder, checked_formats(formats), answer, as_json=json)
     raise typer.Exit(status)
 
 

@@ -62,6 +62,23 @@ class Context(Parts, Protocol):
         """The CPU time of this context so far: its own, its workers', and that before any interruption."""
 
 
+class EngineContext(Context, Protocol):
+    """What the run's contexts, those of branches and steps too, offer to the built-in tasks alone."""
+
+    @property
+    def _span_seconds(self) -> float:
+        """The CPU time of the longest chain of dependent jobs and serial steps, the tasks asked for included."""
+
+    def _inherited(self) -> tuple[Any, ...]:
+        """The values of the pieces that an older revision left for this task, in the order of its calls.
+
+        They are the same on every resume, and none shares a seed with this run.
+        """
+
+    def _earlier_result(self) -> Result | None:
+        """On a retry, the stored result with `failures`. The task must hand back its good points with the new."""
+
+
 @attrs.frozen(kw_only=True)
 class Task(ABC):
     """A question about a fluid. Any task may override a part of its study, and may sweep a parameter.
@@ -71,6 +88,9 @@ class Task(ABC):
     """
 
     needs: ClassVar[tuple[str, ...]] = ("parent",)
+    # Raised with any change in a built-in task's results, or in its calls to its context. A checkpoint is
+    # replayed only by the revision that made it.
+    _revision: ClassVar[int] = 1
 
     parent: Parent | None = attrs.field(default=None, repr=False)
     potential: Potential | None = attrs.field(default=None, repr=False)

@@ -11,19 +11,25 @@ from typing import Any
 
 import attrs
 
+from polyframe import __version__
 from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
 from polyframe.study.execution.interrupts import held_interrupts
-from polyframe.study.execution.plan import Plan, Planner, as_input_error, check_part
+from polyframe.study.execution.plan import Plan, Planner, check_part
 from polyframe.study.execution.progress import open_display
 from polyframe.study.execution.runner import Runner
 from polyframe.study.execution.workers import Workers
 from polyframe.study.input.description import as_toml, describe, toml_key
 from polyframe.study.input.reader import read_fields
+from polyframe.study.input.refusals import as_input_error
 from polyframe.study.input.registry import PART_BASES, Registry
-from polyframe.study.storage.results import Ledger, Results, TasksFailed
+from polyframe.study.storage.continuation import Question
+from polyframe.study.storage.identity import Identities
+from polyframe.study.storage.ledger import Ledger
+from polyframe.study.storage.origins import Origin, revision_of
+from polyframe.study.storage.results import Results, TasksFailed, results_of
 from polyframe.study.storage.store import open_store
 
 MAX_TASKS = 1000
@@ -65,7 +71,7 @@ class Study:
 
     def check(self) -> None:
         """Raise `InputError` for any mistake that can be found without doing the work."""
-        self._plans(Planner(self._registry()))
+        self._plans(Planner(self._registry(), self.tasks))
 
     def run(
         self,
@@ -74,6 +80,8 @@ class Study:
         workers: int | None = None,
         executor: Any = None,
         progress: bool = False,
+        retry: bool = False,
+        overwrite: bool | Iterable[str] = False,
     ) -> Results:
         """Check the study, run its tasks, and return their results by name.
 
@@ -81,19 +89,28 @@ class Study:
         `workers` is the number of local cores to use, all by default. `executor` is a `concurrent.futures`
         executor or a Dask client to use instead. Neither changes the results.
 
+        `retry` tries the `failures` of stored results again with new seeds, and keeps their good points.
+        `overwrite` discards all that the folder holds or, given names, the work of those tasks.
+
         If tasks fail, the others still finish, and `TasksFailed` carries their results.
         """
-        planner, stop = Planner(self._registry()), threading.Event()
+        planner, stop = Planner(self._registry(), self.tasks), threading.Event()
         plans = self._plans(planner)
         pool = Workers(workers, executor, stop)
         folder = None if out is None else Path(out)
-        ledger = self._ledger(plans, planner.registry)
-        with open_store(folder, ledger, seed_is_free=self.seed is None) as store:
+        questions = {name: _question(plan, planner._identities) for name, plan in plans.items()}
+        ledger = self._ledger(plans, questions, planner.registry)
+        afresh = _overwritten(overwrite)
+        with open_store(folder, ledger, questions, seed_is_free=self.seed is None, overwrite=afresh) as store:
+            if retry:
+                store.retry()
+            for name, note in ledger.outdated().items():
+                warnings.warn(f"tasks.{toml_key(name)} {note}", stacklevel=2)
             if self._file() is None:
-                store.ledger.study_text = as_toml(store.ledger.study)
+                ledger.study_text = as_toml(ledger.study)
             with held_interrupts() as interrupts, open_display(progress) as display:
                 errors = Runner(planner, store, pool, stop).run(plans, display, interrupts)
-        results = store.ledger.results()
+        results = results_of(ledger)
         if errors:
             raise TasksFailed(results) from errors[0]
         return results
@@ -148,7 +165,7 @@ class Study:
                     f"tasks: the name {name!r:.60} must be 1 to {MAX_NAME_LENGTH} printable characters."
                 )
 
-    def _ledger(self, plans: dict[str, Plan], registry: Registry) -> Ledger:
+    def _ledger(self, plans: dict[str, Plan], questions: dict[str, Question], registry: Registry) -> Ledger:
         # A drawn seed is exact as a float, so it survives any reader of JSON or TOML.
         seed = secrets.randbits(53) if self.seed is None else int(self.seed)
         parts = {role: getattr(self, role) for role in PART_BASES}
@@ -161,7 +178,33 @@ class Study:
             versions=registry.versions(),
             digests={name: plan.digest for name, plan in plans.items()},
             notes={name: plan.notes for name, plan in plans.items() if plan.notes},
+            asked={
+                plan.digest: Origin(release=__version__, revision=revision_of(type(plan.task))).following(
+                    questions[name].recipe
+                )
+                for name, plan in plans.items()
+            },
         )
+
+
+def _question(plan: Plan, identities: Identities) -> Question:
+    owners = {"task": plan.task, **plan.parts.given}
+    return Question(
+        recipe=identities.recipe(plan.digest),
+        steps=tuple(identities.recipe(step.digest) for step in plan.steps),
+        roles=tuple(plan.parts.given),
+        defaults=frozenset(
+            f"{role}.{key}" for role, part in owners.items() for key in identities.defaults(part)
+        ),
+    )
+
+
+def _overwritten(overwrite: Any) -> bool | tuple[str, ...]:
+    if isinstance(overwrite, bool):
+        return overwrite
+    if not isinstance(overwrite, Iterable):
+        raise InputError(f"overwrite = {overwrite!r} must be True, False or the names of tasks.")
+    return (overwrite,) if isinstance(overwrite, str) else tuple(overwrite)
 
 
 def read_study(path: Path, registry: Registry) -> Study:

@@ -77,7 +77,8 @@ def run_job(function: Callable[[Any], Any], argument: Any) -> Piece:
     stop_if_asked()
     started = time.thread_time()
     value = encode(function(argument))
-    return Piece(value, time.thread_time() - started)
+    spent = time.thread_time() - started
+    return Piece(value, spent, span_seconds=spent)
 
 
 def _run_here(stop: threading.Event, function: Callable[[Any], Any], argument: Any) -> Piece:

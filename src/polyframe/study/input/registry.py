@@ -6,7 +6,6 @@ import platform
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from hashlib import sha256
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,8 @@ from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
-from polyframe.study.input.local_code import import_file
+from polyframe.study.input.installed import installed_plugins
+from polyframe.study.input.local_code import file_version, import_file
 from polyframe.study.input.spelling import suggest
 
 BUILT_IN = ("parents", "potentials", "free_energies", "samplers", "theory", "simulation")
@@ -64,15 +64,14 @@ class Registry:
         for name in BUILT_IN:
             self._add("polyframe", partial(import_module, f"polyframe.{name}"))
         # pluggy's own loader stops at the first failure, and drops the second of two equal names.
-        for point in metadata.entry_points(group="polyframe"):
-            origin = point.dist.name if point.dist else point.name
-            self._plugin_versions[origin] = point.dist.version if point.dist else "unknown"
-            self._add(origin, point.load)
+        for plugin in installed_plugins():
+            self._plugin_versions[plugin.name] = plugin.version
+            self._add(plugin.name, plugin.point.load)
         for path in dict.fromkeys(Path(file).resolve() for file in files):
             if not path.is_file():
                 raise InputError(f"The plugin {path} is not a file. Give the path of a Python file.")
             origin = path.stem if path.stem not in self._plugin_versions else str(path)
-            self._plugin_versions[origin] = f"sha256:{sha256(path.read_bytes()).hexdigest()[:16]}"
+            self._plugin_versions[origin] = file_version(path)
             self._add(origin, partial(import_file, path))
 
     def find(self, role: str, kind: str) -> type:

@@ -202,6 +202,15 @@ def _known(name: str) -> type[Record] | None:
     return cls if cls is not None and "__attrs_attrs__" in dir(cls) else None
 
 
+def holds_engine_records(node: Node) -> bool:
+    """Whether a value has private records of the simulation, other than inside a public result."""
+    name = node.tags.get("record", "")
+    if not name.startswith("polyframe."):
+        return any(map(holds_engine_records, node.children.values()))
+    cls = _known(name)
+    return cls is None or cls.__module__.startswith("polyframe.simulation")
+
+
 def _equal(a: Any, b: Any) -> bool:
     return bool(np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else a == b)
 

@@ -3,7 +3,6 @@
 import functools
 import io
 import operator
-import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,19 +15,19 @@ import numpy as np
 
 from polyframe import __version__
 from polyframe.core.errors import InputError, PolyframeError
+from polyframe.study.storage import disk
 from polyframe.study.storage.codec import Node
 
-FORMAT_VERSION = 1
 PARTIAL = ".partial"
 
 
-def write_file(path: Path, format_name: str, root: Node) -> None:
+def write_file(path: Path, format_name: str, root: Node, version: int = 1) -> None:
     """Replace the file atomically. Whatever goes wrong, the old one is left whole."""
     # The HDF5 library does not recover from a failed write, so it only ever writes to memory.
     # From its 1.8 format on, HDF5 keeps checksums of a file's structure.
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True, libver=("v108", "v110")) as file:
-        header = {"format": format_name, "format_version": FORMAT_VERSION, "written_by": __version__}
+        header = {"format": format_name, "format_version": version, "written_by": __version__}
         _fill(file, Node(header | root.tags, root.children))
     partial = path.with_name(path.name + PARTIAL)
     try:
@@ -36,8 +35,8 @@ def write_file(path: Path, format_name: str, root: Node) -> None:
         with partial.open("wb") as stream:
             stream.write(image.getbuffer())
             stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(partial, path)
+            disk.sync(stream.fileno())
+        disk.replace(partial, path)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
@@ -45,17 +44,7 @@ def write_file(path: Path, format_name: str, root: Node) -> None:
             f"{path} could not be written: {error.strerror or error}. What was stored before is intact. "
             "Make room or restore access, then run the same study again to carry on."
         ) from error
-    _sync_folder(path.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    """Make a rename outlast a power cut, where the system can, before older files are deleted."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    disk.sync_folder(path.parent)
 
 
 def _fill(target: Any, node: Node) -> None:
@@ -96,7 +85,7 @@ def _checksum(data: np.ndarray[Any, Any]) -> int:
 
 
 @contextmanager
-def open_file(path: Path, format_name: str, way_out: str) -> Iterator[Any]:
+def open_file(path: Path, format_name: str, way_out: str, newest: int = 1) -> Iterator[Any]:
     """The file's root. Any sign of damage in the block becomes an `InputError` that ends with `way_out`."""
     try:
         stream = path.open("rb")
@@ -107,11 +96,11 @@ def open_file(path: Path, format_name: str, way_out: str) -> Iterator[Any]:
         with stream, h5py.File(stream, "r") as file:
             if str(file.attrs.get("format")) != format_name:
                 raise InputError(f"{path} is an HDF5 file, but not a {format_name}. {way_out}")
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            if (version := int(file.attrs["format_version"])) > newest:
                 raise InputError(
                     f"{path} has format version {version}, written by Polyframe "
                     f"{file.attrs.get('written_by')}. Polyframe {__version__} reads up to version "
-                    f"{FORMAT_VERSION}: upgrade to open it."
+                    f"{newest}: upgrade to open it."
                 )
             yield file
     except InputError:

@@ -1,97 +1,73 @@
 """Where a run keeps its work: in memory, or in an output folder that one run at a time may use."""
 
-import errno
-import sys
 import threading
 import time
-import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
 
 import attrs
 
 from polyframe.core.errors import InputError
-from polyframe.study.storage import hdf5
-from polyframe.study.storage.checkpoints import Checkpoints, Piece, Place
-from polyframe.study.storage.codec import Node
-from polyframe.study.storage.results import FILE_NAME, FORMAT, Ledger
+from polyframe.study.input.spelling import suggest
+from polyframe.study.storage import disk, hdf5
+from polyframe.study.storage.checkpoints import Checkpoints
+from polyframe.study.storage.continuation import ELSEWHERE, Continuation, Question
+from polyframe.study.storage.identity import Recipe
+from polyframe.study.storage.ledger import FILE_NAME, Ledger
+from polyframe.study.storage.origins import Finished
+from polyframe.study.storage.work import Work
 
 # Seconds between writes. The pause grows with the time that a write takes, to keep writing a small share.
 SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 15.0
-ELSEWHERE = "Choose another output folder, or delete this one to start afresh."
-
-
-class DifferentStudy(InputError):
-    """The output folder holds the work of another study."""
-
-    def __init__(self, difference: str) -> None:
-        super().__init__(difference)
-        self.difference = difference
-
-    def __str__(self) -> str:
-        return f"{self.difference}. {ELSEWHERE}"
 
 
 class Store:
-    """Keeps finished results in memory, and no checkpoints."""
+    """Keeps results in the folder's `result.h5`, and unfinished work in its `checkpoints/`.
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+    Only `write` touches the disk. With no folder, results stay in memory and there are no checkpoints.
+    """
+
+    def __init__(
+        self, ledger: Ledger, folder: Path | None = None, checkpoints: Checkpoints | None = None
+    ) -> None:
+        self.ledger, self._folder, self._checkpoints = ledger, folder, checkpoints
         self.pause = SHORTEST_PAUSE
         self._lock = threading.Lock()
         self._changed = True
+        self._drop(filter(ledger.is_done, ledger.finished))
 
-    def get(self, place: Place) -> Piece | None:
-        return None
+    def work(self, recipe: Recipe, revision: int, attempt: int) -> Work:
+        return Work(self._checkpoints, recipe, self._names(recipe), revision, attempt)
 
-    def put(self, place: Place, piece: Piece) -> None:
-        pass
-
-    def drop(self, digest: str) -> None:
-        pass
-
-    def write(self) -> None:
-        pass
-
-    def finish(self, digest: str, result: Node) -> None:
+    def finish(self, recipe: Recipe, result: Finished, steps: Iterable[Recipe]) -> None:
+        """Enter a result, in place of its checkpoints and those of its steps."""
         with self._lock:
-            self.ledger.finished[digest] = result
-            self._changed = True
-            self.drop(digest)
+            if self.ledger.result_of(recipe) is not result:
+                self.ledger.finished[recipe.digest] = result
+                self._changed = True
+            self._drop(name for each in (recipe, *steps) for name in self._names(each))
 
     def fail(self, digest: str, message: str) -> None:
         with self._lock:
             self.ledger.errors[digest] = message
             self._changed = True
 
-
-class FolderStore(Store):
-    """Keeps results in `result.h5`, and unfinished work in `checkpoints/`. Only `write` touches the disk."""
-
-    def __init__(self, ledger: Ledger, folder: Path) -> None:
-        super().__init__(ledger)
-        self._folder = folder
-        self._checkpoints = Checkpoints(folder / "checkpoints", ledger.seed)
-        for digest in ledger.finished:
-            self.drop(digest)
-
-    def get(self, place: Place) -> Piece | None:
-        return self._checkpoints.get(place)
-
-    def put(self, place: Place, piece: Piece) -> None:
-        self._checkpoints.put(place, piece)
-
-    def drop(self, digest: str) -> None:
-        self._checkpoints.drop(digest)
+    def retry(self) -> None:
+        """Begin a new attempt at each task with `failures`, unless one is under way."""
+        ledger = self.ledger
+        for digest, asked in ledger.asked.items():
+            if ledger.is_done(digest) and (result := ledger.finished[digest]).failures:
+                ledger.asked[digest] = attrs.evolve(asked, attempt=result.origin.attempt + 1)
 
     def write(self) -> None:
+        if self._folder is None or self._checkpoints is None:
+            return
         started, ledger = time.monotonic(), self.ledger
         # One view of both, so that a task's pieces are deleted only after its result has been written.
         with self._lock:
             ledger = attrs.evolve(ledger, finished=dict(ledger.finished), errors=dict(ledger.errors))
-            complete = ledger.finished.keys() >= set(ledger.digests.values())
+            complete = all(map(ledger.is_done, ledger.digests.values()))
             pieces = [] if complete else self._checkpoints.snapshot()
             changed, self._changed = self._changed, False
         try:
@@ -106,96 +82,52 @@ class FolderStore(Store):
                 (self._folder / "checkpoints").rmdir()
         self.pause = min(max(SHORTEST_PAUSE, 50 * (time.monotonic() - started)), LONGEST_PAUSE)
 
+    def _names(self, recipe: Recipe) -> set[str]:
+        return {recipe.digest, recipe.first_digest, *self.ledger.former.get(recipe.digest, ())}
+
+    def _drop(self, digests: Iterable[str]) -> None:
+        if self._checkpoints is not None:
+            for root in [root for digest in digests for root in self._checkpoints.roots(digest)]:
+                self._checkpoints.drop((root,))
+
 
 @contextmanager
-def open_store(folder: Path | None, ledger: Ledger, *, seed_is_free: bool) -> Iterator[Store]:
-    """A store for the study in `ledger`, with the work that the folder already holds for it."""
+def open_store(
+    folder: Path | None,
+    ledger: Ledger,
+    questions: Mapping[str, Question],
+    *,
+    seed_is_free: bool,
+    overwrite: bool | Collection[str],
+) -> Iterator[Store]:
+    """A store for the study in `ledger`, with the work that the folder holds for it, less what is overwritten."""
+    names = () if isinstance(overwrite, bool) else overwrite
     if folder is None:
+        _check_names(names, questions)
         yield Store(ledger)
         return
-    with _locked(folder):
-        path = folder / FILE_NAME
-        if path.exists():
-            with hdf5.open_file(path, FORMAT, f"It was left as it is. {ELSEWHERE}") as file:
-                stored = Ledger.from_file(file)
-            ledger = _continued(stored, ledger, folder, seed_is_free)
-        store = FolderStore(ledger, folder)
-        for partial in (folder / "checkpoints").glob(f"*.h5{hdf5.PARTIAL}"):
+    path, pieces = folder / FILE_NAME, folder / "checkpoints"
+    if not path.exists():
+        _check_names(names, questions)
+    with disk.locked(folder):
+        if overwrite is True:
+            Checkpoints.delete(pieces)
+        stored = None
+        if path.exists() and overwrite is not True:
+            stored = Ledger.read(path, f"It was left as it is. {ELSEWHERE}")
+            _check_names(names, {**stored.digests, **questions})
+        checkpoints = Checkpoints(pieces, stored.seed if stored else ledger.seed)
+        if stored:
+            continuation = Continuation(stored, ledger, questions, str(folder))
+            continuation.carry_on(checkpoints, names, seed_is_free=seed_is_free)
+        for root in ledger.discarded:
+            checkpoints.drop((root,))
+        for partial in pieces.glob(f"*.h5{hdf5.PARTIAL}"):
             partial.unlink()
-        store.write()
-        yield store
+        yield Store(ledger, folder, checkpoints)
 
 
-def _continued(stored: Ledger, new: Ledger, folder: Path, seed_is_free: bool) -> Ledger:
-    """The new study with the stored work. Tasks may be added, and a failed one changed or removed."""
-    refusal = f"{folder} holds a different study"
-    for name, digest in stored.digests.items():
-        if digest not in new.digests.values() and digest not in stored.errors:
-            raise DifferentStudy(f"{refusal}: {_change(name, stored.study, new.study)}")
-    if not seed_is_free and new.seed != stored.seed:
-        raise DifferentStudy(f"{refusal}: seed was {stored.seed}, and is now {new.seed}")
-    versions = stored.versions | new.versions
-    for name, version in stored.versions.items():
-        if versions[name] not in (used := version.split(", ")):
-            used.append(versions[name])
-        versions[name] = ", ".join(used)
-    study = new.study | {"seed": stored.seed}
-    return attrs.evolve(new, study=study, seed=stored.seed, versions=versions, finished=stored.finished)
-
-
-def _change(name: str, old: dict[str, Any], new: dict[str, Any]) -> str:
-    if name not in new["tasks"]:
-        return f"it has a task {name!r}, which this one lacks"
-    before, after = (
-        _flat({**study, "seed": None, "tasks": {name: study["tasks"][name]}}) for study in (old, new)
-    )
-    for key in before | after:
-        if before.get(key) != after.get(key):
-            return f"{key} was {before.get(key, 'not set')}, and is now {after.get(key, 'not set')}"
-    return f"the plugin code or a data file behind task {name!r} has changed"
-
-
-def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Hold the folder by a lock that the system releases when the process ends, however it ends."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stream = (folder / ".lock").open("ab")
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"{folder} cannot be the output folder: {cause}. Choose another.") from None
-    with stream:
-        try:
-            _set_lock(stream, held=True)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(
-                    f"{folder} is in use by another run. Wait for it to end, or choose another output folder."
-                ) from None
-            warnings.warn(
-                f"{folder} cannot be locked ({error.strerror}): start no second run on it.", stacklevel=1
-            )
-        try:
-            yield
-        finally:
-            # Closing is not enough, since a forked worker shares the lock.
-            with suppress(OSError):
-                _set_lock(stream, held=False)
-
-
-def _set_lock(stream: IO[bytes], *, held: bool) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)
+def _check_names(names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no task {name!r} to overwrite. {suggest(str(name), known)}")

@@ -1,0 +1,44 @@
+"""The plugins that are installed as packages."""
+
+import json
+import tomllib
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import urlparse
+
+import attrs
+
+
+@attrs.frozen
+class Installed:
+    """A distribution and its top `package`. An `editable` one runs from its source folder."""
+
+    name: str
+    version: str
+    package: str
+    editable: bool
+    point: metadata.EntryPoint
+
+
+def installed_plugins() -> list[Installed]:
+    plugins = []
+    for point in metadata.entry_points(group="polyframe"):
+        name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "unknown")
+        folder = _source_folder(point.dist) if point.dist else None
+        if folder is not None:
+            # The installed record keeps the version that the folder had when it was installed.
+            with suppress(OSError, ValueError, KeyError):
+                version = tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+        plugins.append(Installed(name, version, point.module.partition(".")[0], folder is not None, point))
+    return plugins
+
+
+def _source_folder(distribution: metadata.Distribution) -> Path | None:
+    with suppress(ValueError, KeyError):
+        record = json.loads(distribution.read_text("direct_url.json") or "{}")
+        if record["dir_info"]["editable"]:
+            from urllib.request import url2pathname
+
+            return Path(url2pathname(urlparse(record["url"]).path))
+    return None

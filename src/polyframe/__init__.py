@@ -7,6 +7,8 @@ packages is private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from polyframe.core import presenter as _presenter
+
 if TYPE_CHECKING:
     from polyframe import (
         free_energies,
@@ -81,6 +83,8 @@ _HOMES = {
     "core.validators": ("within",),
     "study": ("Study", "load"),
 }
+
+_presenter.provide(lambda: import_module("polyframe.report"))
 
 if not TYPE_CHECKING:
 

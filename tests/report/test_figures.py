@@ -7,10 +7,10 @@ import pytest
 from matplotlib.image import imread
 from report import made_up
 
-from polyframe.report import overview
-from polyframe.report.gallery import sheets_of
+from polyframe.report.figures import overview
+from polyframe.report.figures.gallery import sheets_of
+from polyframe.report.figures.sheets import compose, render
 from polyframe.report.provenance import Provenance
-from polyframe.report.sheets import compose, render
 
 MONODISPERSE = {"parent": {"kind": "monodisperse"}}
 

@@ -1,9 +1,10 @@
 """The base of every task's answer."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 
+from polyframe.core.presenter import presenter
 from polyframe.core.records import Record
 
 if TYPE_CHECKING:
@@ -20,11 +21,11 @@ class Result(Record):
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the result on the given matplotlib axes, or on new ones."""
-        from polyframe import report
+        return cast("Axes", presenter().plot(self, ax, **options))
 
-        return report.plot(self, ax, **options)
+    def to_frame(self, table: str | None = None) -> Any:
+        """The main table as a pandas DataFrame, or the one named, such as "summary" or "diagnostics"."""
+        return presenter().data_frame(self, table)
 
     def _repr_html_(self) -> str:
-        from polyframe import report
-
-        return report.html_tables(self)
+        return presenter().html_tables(self)

@@ -75,6 +75,9 @@ class Length:
             raise InputError(f"{self!r} cannot be converted to {unit}. Give both lengths in one unit.")
         return self.number * (metres[0] / metres[1]) ** self.power
 
+    def in_unit_of(self, other: "Length") -> "Length":
+        return Length(self.to(other.unit), other.unit, self.power)
+
     def over(self, size: "Length") -> float:
         """The reduced number, where size 1 is `size`."""
         try:

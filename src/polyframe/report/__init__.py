@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from polyframe.core.scales import scale_of
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rich.console import Console
 
     from polyframe.core.result import Result
 
-__all__ = ["html_tables", "plot", "print_tables", "write"]
+__all__ = ["data_frame", "html_tables", "plot", "print_tables", "scale_of", "write"]
 
 # Each function imports its own module, so that matplotlib, jinja2 and rich load only when they are used.
 
@@ -22,14 +24,21 @@ def plot(result: "Result", ax: "Axes | None" = None, **options: Any) -> "Axes":
     Every view takes `label`, `color` and `legend`. `view` chooses among a result's views, and each has
     options of its own, such as `x="eta"` and `reduced=True` for a phase diagram in η and T/Tc.
     """
-    from polyframe.report import plotting
+    from polyframe.report.figures import plotting
 
     return plotting.plot(result, ax, **options)
 
 
+def data_frame(result: "Result", table: str | None = None) -> Any:
+    """A result's main table, or the one named, as a pandas DataFrame. `result.to_frame()` does the same."""
+    from polyframe.report.tables import frames
+
+    return frames.data_frame(result, table)
+
+
 def html_tables(result: "Result") -> str:
     """A result's tables and warnings as a fragment of HTML, which is how a notebook shows it."""
-    from polyframe.report import page
+    from polyframe.report.html import page
 
     return page.fragment(result)
 
@@ -38,7 +47,7 @@ def print_tables(results: Mapping[str, "Result"], console: "Console | None" = No
     """Print each task's answers and warnings, and why any task has none, on a rich console."""
     from rich.console import Console
 
-    from polyframe.report import terminal
+    from polyframe.report.tables import terminal
 
     terminal.print_tables(results, console or Console())
 

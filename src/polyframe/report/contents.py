@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 
+from polyframe.core.lengths import power_of
 from polyframe.core.records import Array
-from polyframe.core.results import CriticalPointResult, Curve, SizeFunction, SweepResult
+from polyframe.core.results import CriticalPointResult, Curve, Phase, SizeFunction, SweepResult
+from polyframe.core.scales import scale_of, swept_as_written
+from polyframe.core.units import Scale
 from polyframe.report.notation import Cell, Number, shown
 
 T = TypeVar("T")
@@ -40,6 +43,34 @@ def find(holder: Any, kind: type[T], *, bulk: bool = False, trail: Trail = ()) -
     elif holder is not None and not isinstance(holder, float | str | np.ndarray):
         for name, value in (members(holder, bulk=bulk) or {}).items():
             yield from find(value, kind, bulk=bulk, trail=(*trail, name))
+
+
+class Quantity(NamedTuple):
+    """What a record's field says of itself: its axis `label`, the `power` of length in it, and a `log` scale."""
+
+    label: str | None = None
+    power: int = 0
+    log: bool = False
+
+
+def quantities(record: Any) -> dict[str, Quantity]:
+    """By the field's name, for the fields that say anything."""
+    fields = attrs.fields(type(record)) if attrs.has(type(record)) else ()
+    said = {
+        f.name: Quantity(f.metadata.get("label"), power_of(f) or 0, bool(f.metadata.get("log")))
+        for f in fields
+    }
+    if isinstance(record, Phase):
+        said["mean"] = Quantity(power=1)
+    return {name: quantity for name, quantity in said.items() if any(quantity)}
+
+
+def labelled_lists(record: Any) -> list[str]:
+    """The fields that make a record a set of curves: equally long labelled lists, the abscissa first."""
+    names = [name for name, quantity in quantities(record).items() if quantity.label]
+    names = [name for name in names if np.ndim(getattr(record, name)) == 1]
+    same = [name for name in names if len(getattr(record, name)) == len(getattr(record, names[0]))]
+    return same if len(same) > 1 else []
 
 
 def abscissae(curve: Curve | SizeFunction) -> Array:
@@ -126,6 +157,24 @@ def distinct_widths(sweep: SweepResult) -> tuple[float, ...] | None:
     return deltas if deltas and len({f"{delta:.3g}" for delta in deltas}) == len(deltas) > 1 else None
 
 
+def unit_of(result: Any) -> Scale | None:
+    """The scale in which to draw a result. A sweep whose steps each have their own goes by its first."""
+    steps = [step for step in result.results if step is not None] if isinstance(result, SweepResult) else []
+    scales = list(map(scale_of, steps))
+    return scale_of(result) or (scales[0] if scales and all(scales) else None)
+
+
+def unit_of_step(step: Any, unit: Scale | None) -> Scale | None:
+    """A step's own scale, on an axis that is in the sweep's `unit`."""
+    own = scale_of(step)
+    return own if unit and own and own.unit == unit.unit else unit
+
+
+def swept_values(sweep: SweepResult) -> dict[str, Any]:
+    """The swept values by key, with lengths as the user wrote them."""
+    return {**sweep.values, **swept_as_written(sweep)}
+
+
 def step_labels(sweep: SweepResult) -> list[str]:
     """As much of what was set at each step as tells it from the others, such as "parent.z = 5"."""
 
@@ -137,6 +186,6 @@ def step_labels(sweep: SweepResult) -> list[str]:
         return [
             f"{kind}, δ = {w:.3g}" if w > NARROW else str(kind) for kind, w in zip(kinds, widths, strict=True)
         ]
-    columns = [[setting(name, value) for value in values] for name, values in sweep.values.items()]
+    columns = [[setting(name, value) for value in values] for name, values in swept_values(sweep).items()]
     telling = [column for column in columns if len(set(column)) == len(column)][:1]
     return [", ".join(column[step] for column in telling or columns) for step in range(len(sweep.results))]

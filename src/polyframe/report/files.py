@@ -10,13 +10,14 @@ import attrs
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.result import Result
 from polyframe.core.results import Snapshot
-from polyframe.report import overview, page
-from polyframe.report.contents import find
-from polyframe.report.gallery import sheets_of
+from polyframe.report.contents import find, unit_of
+from polyframe.report.figures import overview
+from polyframe.report.figures.gallery import sheets_of
+from polyframe.report.figures.sheets import FORMATS, Sheet, render, width_in_panels
+from polyframe.report.html import page
 from polyframe.report.provenance import Provenance
-from polyframe.report.sheets import FORMATS, Sheet, render, width_in_panels
-from polyframe.report.spreadsheet import csv_bytes
-from polyframe.report.tables import tables_of
+from polyframe.report.tables.layout import tables_of
+from polyframe.report.tables.spreadsheet import csv_bytes
 from polyframe.report.text import file_stems, printable
 from polyframe.report.xyz import extended_xyz
 
@@ -33,7 +34,7 @@ def write(results: Mapping[str, Result], folder: Path, formats: Iterable[str]) -
         result, unit = results[name], origin.unit(name)
         tables = tables_of(result, unit)
         stems = file_stems(table.name for table in tables)
-        sheets = sheets_of(result, unit, overview.binodal_beside(name, fluids))
+        sheets = sheets_of(result, unit or unit_of(result), overview.binodal_beside(name, fluids))
         sheets += overview.comparison(name, fluids, origin)
         sections.append(
             page.Section(

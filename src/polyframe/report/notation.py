@@ -12,6 +12,9 @@ class Number(NamedTuple):
     value: float
     error: float | None = None
 
+    def times(self, factor: float) -> "Number":
+        return Number(self.value * factor, None if self.error is None else self.error * factor)
+
 
 Cell: TypeAlias = Number | int | bool | str | None
 

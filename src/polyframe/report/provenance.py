@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import attrs
 
-from polyframe.report.units import SizeUnit
+from polyframe.core.units import Scale
 
 
 @runtime_checkable
@@ -71,16 +71,17 @@ class Provenance:
     def files_read(self) -> list[tuple[list[str], Mapping[str, Any]]]:
         """The notes of each measured parent, once, with the tasks that use it."""
         files: list[tuple[list[str], Mapping[str, Any]]] = []
-        for task, notes in self.notes.items():
+        for task, whole in self.notes.items():
+            notes = {key: value for key, value in whole.items() if key not in ("scales", "swept")}
             same = [tasks for tasks, other in files if other == notes]
             if same:
                 same[0].append(task)
-            else:
+            elif notes:
                 files.append(([task], notes))
         return files
 
-    def unit(self, task: str) -> SizeUnit | None:
+    def unit(self, task: str) -> Scale | None:
         """What σ = 1 stands for in a task whose parent was measured in a known unit."""
         notes = self.notes.get(task, {})
         scale, name = notes.get("mean"), notes.get("unit")
-        return SizeUnit(scale, name) if isinstance(scale, float) and isinstance(name, str) and name else None
+        return Scale(scale, name) if isinstance(scale, float) and isinstance(name, str) and name else None

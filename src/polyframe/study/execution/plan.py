@@ -95,8 +95,8 @@ class Plan:
         each = [plan.notes for plan in self.steps]
         notes = each[0] if all(other == each[0] for other in each) else {}
         means = [plan.parts.mean for plan in self.steps]
-        if not notes and any(means):
-            notes = {"scales": [mean and list(mean.scale) for mean in means]}
+        if not notes and (first := next(filter(None, means), None)):
+            notes = {"scales": [mean and list(mean.in_unit_of(first).scale) for mean in means]}
         return notes | ({"swept": plain(self.written)} if self.written else {})
 
     def step_label(self, index: int) -> str:

@@ -5,9 +5,9 @@ import numpy as np
 
 from polyframe.core.errors import InputError
 from polyframe.core.results import CriticalPointResult, VolumeEstimate
+from polyframe.report.figures.pen import CRITICAL, DASHED, Look, Pen, colors
+from polyframe.report.figures.quantities import axis_label, one_of, read
 from polyframe.report.notation import Number
-from polyframe.report.views.pen import CRITICAL, DASHED, Look, Pen, colors
-from polyframe.report.views.quantities import axis_label, one_of, read
 
 # An apparent critical point is off by L^-(θ+1)/ν in temperature and by L^-(3 - 1/ν) in density, with the
 # exponents of the 3D Ising class.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -14,20 +15,25 @@ from polyframe.core.results import (
     StateResult,
     SweepResult,
 )
-from polyframe.report.contents import described, distinct_widths, members, number_at
-from polyframe.report.notation import Number
-from polyframe.report.text import for_plot
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.cloud import (
+from polyframe.core.units import Length, Scale, looks_measured, read_length
+from polyframe.report.contents import (
+    described,
+    distinct_widths,
+    members,
+    number_at,
+    swept_values,
+    unit_of_step,
+)
+from polyframe.report.figures.pen import DASHED, GAP, PHASE_COLORS, PHASE_LOOKS, SOLID, Look, Pen
+from polyframe.report.figures.quantities import axis_label, read
+from polyframe.report.figures.views.cloud import (
     BRANCHES,
     OTHER,
-    PHASE_COLORS,
-    PHASE_LOOKS,
     chosen_points,
     temperature_text,
 )
-from polyframe.report.views.pen import DASHED, GAP, SOLID, Look, Pen
-from polyframe.report.views.quantities import axis_label, read
+from polyframe.report.notation import Number
+from polyframe.report.text import for_plot
 
 _PARENT_DELTA = "parent.delta"
 
@@ -53,7 +59,7 @@ def against_parameter(
     temperature: float | None = None,
     reduced_temperature: float | None = None,
     branch: str | None = None,
-    unit: SizeUnit | None = None,
+    unit: Scale | None = None,
 ) -> None:
     """One number of each step against a swept value, the parent's δ, or another of the step's numbers."""
     first = next((step for step in sweep.results if step is not None), None)
@@ -66,10 +72,17 @@ def against_parameter(
         x_label = _label(first, x, pen, unit)
     else:
         x_label = axis_label("delta" if x == _PARENT_DELTA else x.removeprefix("sampler."), pen.simulated)
-    drawn = False
+    if lengths := _lengths(swept_values(sweep).get(x, ()) if unit else ()):
+        named = max(lengths, key=lambda length: bool(length.number))
+        settings = [float(length.to(named.unit)) for length in lengths]
+        x_label += for_plot(f" ({named.scale.symbol(named.power)})")
+    drawn, units = False, [unit_of_step(step, unit) for step in sweep.results]
     for name, color, look, records in _series(sweep.results, y, temperature, reduced_temperature, branch):
-        heights = [read(record, y, unit) for record in records]
-        places = [read(record, x, unit) for record in records] if settings is None else _places(settings, pen)
+        heights = [read(record, y, own) for record, own in zip(records, units, strict=True)]
+        if settings is None:
+            places = [read(record, x, own) for record, own in zip(records, units, strict=True)]
+        else:
+            places = _places(settings, pen)
         if any(place is not GAP and height is not GAP for place, height in zip(places, heights, strict=True)):
             if settings is not None and not _all_numbers(settings):
                 look = look._replace(line="none")
@@ -96,6 +109,14 @@ def _settings(sweep: SweepResult, x: str) -> Sequence[Any] | None:
     if x in sweep.values:
         return sweep.values[x]
     return sweep.deltas if x == _PARENT_DELTA else None
+
+
+def _lengths(settings: Sequence[Any]) -> list[Length]:
+    """The settings, if they are written as lengths or as their inverses or cubes."""
+    for power in (1, -1, 3, -3) if any(map(looks_measured, settings)) else ():
+        with suppress(InputError):
+            return [read_length(setting or "0 m", power) for setting in settings]
+    return []
 
 
 def _all_numbers(settings: Sequence[Any]) -> bool:
@@ -159,7 +180,7 @@ def _shared_temperature(steps: Sequence[Any], points: Sequence[Any]) -> str:
     return ", at differing T"
 
 
-def _label(step: Result, y: str, pen: Pen, unit: SizeUnit | None) -> str:
+def _label(step: Result, y: str, pen: Pen, unit: Scale | None) -> str:
     group, _, quantity = y.rpartition(".")
     label = axis_label(quantity, pen.simulated, unit)
     if group == "critical" or (not group and isinstance(step, CriticalPointResult)):

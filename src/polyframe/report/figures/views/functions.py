@@ -1,19 +1,28 @@
 """Views of a function of size or of another variable, in a state or in any result that holds one."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polyframe.core.records import Array
 from polyframe.core.results import Curve, SizeFunction
-from polyframe.report.contents import described, is_curve, is_scalar, members
+from polyframe.core.units import Scale
+from polyframe.report.contents import (
+    Quantity,
+    described,
+    is_curve,
+    is_scalar,
+    labelled_lists,
+    members,
+    quantities,
+)
+from polyframe.report.figures.pen import GREY, LOOKS, PHASE_COLORS, SOLID, Look, Pen, colors
+from polyframe.report.figures.quantities import axis_label
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.pen import LOOKS, SOLID, Look, Pen, colors
-from polyframe.report.views.quantities import axis_label
 
 SIZE_LABELS = {
     "sizes": r"size distribution $f(\sigma)$",
@@ -36,10 +45,10 @@ def draw_size_function(
     view: str,
     name: str | None = None,
     look: Look = SOLID,
-    unit: SizeUnit | None = None,
+    unit: Scale | None = None,
 ) -> None:
     """The continuous sizes as a line, and each discrete size as a point, on a stem in a distribution."""
-    scale = unit.scale if unit else 1.0
+    scale = unit.value if unit else 1.0
     sigma, value, error = function.sigma * scale, function.value, function.value_err
     discrete = np.broadcast_to(False if function.discrete is None else function.discrete, sigma.shape)
     discrete = discrete.astype(bool)
@@ -59,9 +68,9 @@ def draw_size_function(
         pen.points([Number(size) for size in sigma[atoms]], heights, name if discrete.all() else None, marks)
         if view == "sizes":
             pen.ax.vlines(sigma[atoms], 0, value[atoms], color=pen.color, linewidth=0.8)
-    pen.ax.set_xlabel(for_plot(f"diameter ({unit.name})") if unit else r"diameter $\sigma$")
+    pen.ax.set_xlabel(for_plot(f"diameter ({unit.unit})") if unit else r"diameter $\sigma$")
     shares = view == "sizes" and discrete.all()
-    per_unit = for_plot(f" (per {unit.name})") if unit and view == "sizes" else ""
+    per_unit = for_plot(f" (per {unit.unit})") if unit and view == "sizes" else ""
     label = (SIZE_LABELS.get(view) or for_plot(view)) + per_unit
     pen.ax.set_ylabel("share of the particles" if shares else label)
 
@@ -73,33 +82,56 @@ def _short_of_divergence(sigma: Array, mu: Array) -> Any:
     return ~(mu < inside.min() - 0.2 * np.ptp(inside) - 1) if inside.size else slice(None)
 
 
-def functions_of(result: Any) -> dict[str, list[tuple[str, Curve | SizeFunction]]]:
+class Plotted(NamedTuple):
+    """A curve, with what tells it from the others in its view. `axes` is given by a record of labelled lists."""
+
+    names: tuple[str, ...]
+    function: Curve | SizeFunction
+    axes: tuple[Quantity, Quantity] | None = None
+    phase: str | None = None
+
+
+def functions_of(result: Any) -> dict[str, list[Plotted]]:
     """The result's curves by the name of their view. Those in one sequence or dict share a view."""
-    views: dict[str, list[tuple[str, Curve | SizeFunction]]] = defaultdict(list)
-    for path, names, function in _curves_in(result, (), ()):
-        views[_VIEW_OF_FIELD.get(path, path)].append((", ".join(names), function))
+    views: dict[str, list[Plotted]] = defaultdict(list)
+    for path, plotted in _curves_in(result, (), ()):
+        views[_VIEW_OF_FIELD.get(path, path)].append(plotted)
     return dict(views)
 
 
-def _curves_in(
-    holder: Any, fields: tuple[str, ...], names: tuple[str, ...]
-) -> Iterator[tuple[str, tuple[str, ...], Curve | SizeFunction]]:
-    """Each curve, with the dotted path of its field, and what tells it from the others on that path."""
+def _curves_in(holder: Any, fields: tuple[str, ...], names: tuple[str, ...]) -> Iterator[tuple[str, Plotted]]:
+    """Each curve, with the dotted path of its field."""
     if isinstance(holder, Curve | SizeFunction):
         if is_curve(holder):
-            yield ".".join(fields), names, holder
+            yield ".".join(fields), Plotted(names, holder)
     elif isinstance(holder, tuple | list):
         for item, name in zip(holder, _names_of(holder, fields[-1]), strict=True):
             yield from _curves_in(item, fields, (*names, name))
     else:
+        yield from _labelled_curves(holder, names)
         for key, item in (members(holder) or {}).items():
             way = (fields, (*names, key)) if isinstance(holder, Mapping) else ((*fields, key), names)
             yield from _curves_in(item, *way)
 
 
+def _labelled_curves(record: Any, names: tuple[str, ...]) -> Iterator[tuple[str, Plotted]]:
+    lists, said = labelled_lists(record), quantities(record)
+    for name in lists[1:]:
+        x, y, error = (getattr(record, field, None) for field in (lists[0], name, f"{name}_err"))
+        curve = Curve(x=np.array(x, float), value=np.array(y, float), value_err=error)
+        if is_curve(curve):
+            texts = (value for value in (members(record) or {}).values() if isinstance(value, str))
+            phase = next(
+                (word for text in texts for word in re.findall(r"\w+", text) if word in PHASE_COLORS), None
+            )
+            yield name, Plotted(names, curve, (said[lists[0]], said[name]), phase)
+
+
 def _names_of(items: Sequence[Any], field: str) -> list[str]:
-    """Records go by the first field in which all differ, as in "temperature = 0.3", or else by number."""
+    """Records go by their `label`, by the first field in which all differ, or else by number."""
     records = [members(item) or {} for item in items]
+    if all(isinstance(record.get("label"), str) for record in records):
+        return [record["label"] for record in records]
     for key in records[0] if records else ():
         names = [f"{key} = {described(record[key])}" for record in records if is_scalar(record.get(key))]
         if len(set(names)) == len(items):
@@ -107,15 +139,35 @@ def _names_of(items: Sequence[Any], field: str) -> list[str]:
     return [f"{field} {position}" for position in range(1, len(items) + 1)]
 
 
-def draw_functions(view: str, result: Any, pen: Pen, *, unit: SizeUnit | None = None) -> None:
+def draw_functions(view: str, result: Any, pen: Pen, *, unit: Scale | None = None) -> None:
     """The curves of one view of `functions_of`."""
     curves = functions_of(result)[view]
-    for index, ((name, function), color) in enumerate(zip(curves, colors(len(curves)), strict=True)):
-        look = SOLID if pen.alone else LOOKS[index % len(LOOKS)]
-        named = name if len(curves) <= _MOST_NAMED or index in (0, len(curves) - 1) else None
+    phases = [curve.phase for curve in curves]
+    by_phase = set(phases) - {None} and max(map(phases.count, phases)) <= len(LOOKS)
+    for index, (curve, color) in enumerate(zip(curves, colors(len(curves)), strict=True)):
+        function, look = curve.function, SOLID if pen.alone else LOOKS[index % len(LOOKS)]
+        if by_phase and pen.alone:
+            color, look = PHASE_COLORS.get(curve.phase or "", GREY), LOOKS[phases[:index].count(curve.phase)]
+        named = (
+            ", ".join(curve.names) if len(curves) <= _MOST_NAMED or index in (0, len(curves) - 1) else None
+        )
         if isinstance(function, SizeFunction):
             draw_size_function(pen.tinted(color), function, view, named, look, unit)
+        elif curve.axes:
+            _draw_labelled(pen.tinted(color), function, curve.axes, named, look, unit)
         else:
             pen.tinted(color).function(function.x, function.value, function.value_err, named, look)
             x_label, y_label = _CURVE_LABELS.get(view, ("$x$", for_plot(view)))
             pen.ax.set(xlabel=x_label, ylabel=y_label)
+
+
+def _draw_labelled(
+    pen: Pen, curve: Curve, axes: tuple[Quantity, Quantity], name: str | None, look: Look, unit: Scale | None
+) -> None:
+    across, up = (unit.factor(axis.power) if unit else 1.0 for axis in axes)
+    error = None if curve.value_err is None else curve.value_err * up
+    pen.function(curve.x * across, curve.value * up, error, name, look)
+    for letter, axis in zip("xy", axes, strict=True):
+        symbol = (unit or Scale(1, "⟨σ⟩")).symbol(axis.power)
+        label = f"{axis.label} ({for_plot(symbol)})" if axis.power else axis.label
+        pen.ax.set(**{f"{letter}label": label} | ({f"{letter}scale": "log"} if axis.log else {}))

@@ -5,11 +5,11 @@ from numbers import Real
 from typing import Any
 
 from polyframe.core.errors import InputError
+from polyframe.core.units import Scale
 from polyframe.report.contents import critical_temperature, number_at
+from polyframe.report.figures.pen import GAP
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.pen import GAP
 
 _LABELS = {
     "n": "number density $n$",
@@ -29,19 +29,19 @@ _LABELS = {
 PHASE_QUANTITIES = ("n", "eta", "energy", "mean", "delta")
 
 
-def axis_label(quantity: str, simulated: bool, unit: SizeUnit | None = None) -> str:
+def axis_label(quantity: str, simulated: bool, unit: Scale | None = None) -> str:
     """The label for a field's name. One that is not known stands for itself."""
     if quantity == "temperature":
         return r"temperature $kT/\varepsilon$" if simulated else "temperature $t$"
     if quantity == "mean" and unit:
-        return for_plot(f"mean diameter ({unit.name})")
+        return for_plot(f"mean diameter ({unit.unit})")
     return _LABELS.get(quantity) or for_plot(quantity)
 
 
-def read(record: Any, path: str, unit: SizeUnit | None = None) -> Number:
+def read(record: Any, path: str, unit: Scale | None = None) -> Number:
     """A number to plot, or a gap in the line where the record has none."""
     number = number_at(record, path) or GAP
-    return unit.of(*number) if unit and path.rpartition(".")[2] == "mean" else number
+    return number.times(unit.value) if unit and path.rpartition(".")[2] == "mean" else number
 
 
 def one_of(option: str, value: object, choices: Collection[str]) -> None:

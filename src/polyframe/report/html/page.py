@@ -15,7 +15,7 @@ from polyframe.core.result import Result
 from polyframe.report.contents import described, is_simulated
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
-from polyframe.report.tables import Table, remarks, tables_of
+from polyframe.report.tables.layout import Table, remarks, tables_of
 from polyframe.report.text import printable
 
 _MOST_ROWS = 2000
@@ -102,7 +102,7 @@ def _as_text(value: Any) -> Any:
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("polyframe.report"),
+        loader=jinja2.PackageLoader("polyframe.report.html"),
         autoescape=True,
         finalize=_as_text,
         undefined=jinja2.StrictUndefined,

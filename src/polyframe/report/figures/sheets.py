@@ -15,8 +15,8 @@ from matplotlib.ticker import AutoLocator
 
 from polyframe.core.result import Result
 from polyframe.report.contents import is_simulated
-from polyframe.report.plotting import draw
-from polyframe.report.views.pen import PALETTE, Pen, Stroke, key
+from polyframe.report.figures.pen import PALETTE, Pen, Stroke, key
+from polyframe.report.figures.plotting import draw
 
 FORMATS = ("png", "svg", "pdf")
 

@@ -15,12 +15,12 @@ from polyframe.core.results import (
     SweepResult,
 )
 from polyframe.report.contents import critical_temperature, is_simulated
-from polyframe.report.plotting import views_of
+from polyframe.report.figures.pen import PALETTE, SMOOTH, colors
+from polyframe.report.figures.plotting import views_of
+from polyframe.report.figures.quantities import required_critical_temperature
+from polyframe.report.figures.sheets import Layer, Panel, Sheet
+from polyframe.report.figures.views.cloud import chosen_points, is_monodisperse, is_smooth
 from polyframe.report.provenance import Provenance
-from polyframe.report.sheets import Layer, Panel, Sheet
-from polyframe.report.views.cloud import chosen_points, is_monodisperse, is_smooth
-from polyframe.report.views.pen import PALETTE, SMOOTH, colors
-from polyframe.report.views.quantities import required_critical_temperature
 
 NAME = "phase-diagram"
 

@@ -24,18 +24,22 @@ from polyframe.core.results import (
     SweepResult,
     VolumeEstimate,
 )
+from polyframe.core.scales import scale_of, swept_as_written
+from polyframe.core.units import Scale
 from polyframe.report.contents import (
     NARROW,
+    Quantity,
     cell,
     critical_temperature,
     described,
     is_curve,
     is_scalar,
+    labelled_lists,
     members,
+    quantities,
     step_labels,
 )
 from polyframe.report.notation import Cell, Number
-from polyframe.report.units import SizeUnit
 
 Row: TypeAlias = dict[str, Cell]
 Role: TypeAlias = Literal["answer", "diagnostics", "curve"]
@@ -49,7 +53,8 @@ COST = ("trials", "cpu_seconds")
 class Table:
     """Rows of named cells. The `keys` say which row is which.
 
-    A table of `curves` is too long to show, and goes to CSV alone. It has one row of keys for each curve.
+    A table of `curves` is too long to show, and goes to CSV alone. It has one row of keys for each curve,
+    and the unit of its sizes.
     """
 
     name: str
@@ -57,6 +62,7 @@ class Table:
     keys: list[str] = attrs.Factory(list)
     rows: list[Row] = attrs.Factory(list)
     curves: list[Curve | SizeFunction] = attrs.Factory(list)
+    units: list[Scale | None] = attrs.Factory(list)
 
     @property
     def columns(self) -> list[str]:
@@ -83,11 +89,16 @@ class Table:
         return group, quantity
 
 
-def tables_of(result: Result, unit: SizeUnit | None = None) -> list[Table]:
-    """Every table of a result, the summary first. With a `unit`, mean sizes are given in it as well."""
-    layout = _Layout(unit)
+def tables_of(result: Result, unit: Scale | None = None) -> list[Table]:
+    """Every table of a result, the summary first. Lengths are also given in its unit, or else in `unit`."""
+    layout = _Layout(unit, unit)
     layout.add_result(result, {})
     return [table for table in layout.tables.values() if table.curves or len(table.columns) > len(table.keys)]
+
+
+def in_unit(name: str, unit: Scale, power: int = 1) -> str:
+    """The name of a column in the user's unit, such as "mean_in_nm" or "q_per_nm"."""
+    return f"{name}_{'in' if power > 0 else 'per'}_{unit.unit.replace('.', '')}{abs(power) if abs(power) > 1 else ''}"
 
 
 def remarks(result: Result, field: Literal["warnings", "failures"]) -> list[str]:
@@ -106,17 +117,21 @@ def remarks(result: Result, field: Literal["warnings", "failures"]) -> list[str]
 
 @attrs.define
 class _Layout:
-    unit: SizeUnit | None
+    fallback: Scale | None
+    unit: Scale | None
     tables: dict[tuple[Role, str], Table] = attrs.Factory(dict)
     critical_temperature: float | None = None
 
     def add_result(self, result: Result, keys: Row) -> None:
         if not isinstance(result, SweepResult):
+            self.unit = scale_of(result) or self.fallback
             self.critical_temperature = critical_temperature(result)
             self._add_record("summary", result, keys, {})
             return
         for index, step in enumerate(result.results):
             swept = keys | {name: _swept(values[index]) for name, values in result.values.items()}
+            for name, written in swept_as_written(result).items():
+                swept[f"{name} as given"] = described(written[index])
             deltas = result.deltas
             if deltas and len(set(deltas)) > 1 and "parent.delta" not in swept:
                 swept["parent.delta"] = Number(deltas[index])
@@ -160,15 +175,14 @@ class _Layout:
         """The scalars of a record. What is not a scalar goes to a table whose name starts with `place`."""
         fields = members(record) or {}
         errors = {f"{name}_err" for name in fields if _same_shape(fields[name], fields.get(f"{name}_err"))}
+        said, plotted = quantities(record), labelled_lists(record)
         series: dict[int, dict[str, list[Cell]]] = {}
         for name, value in fields.items():
             if name in errors or (isinstance(record, Result) and name in ("warnings", "failures")):
                 continue
             path, error = prefix + name, fields[f"{name}_err"] if f"{name}_err" in errors else None
             if value is None or is_scalar(value):
-                yield path, cell(value, error)
-                if name == "mean" and self.unit and isinstance(record, Phase):
-                    yield f"{path}_in_{self.unit.name.replace('.', '')}", self.unit.of(value, error)
+                yield from self._in_units(path, cell(value, error), said.get(name))
             elif isinstance(value, Diagnostics):
                 row = self._new_row("diagnostics", "diagnostics", keys)
                 row.update(self._cells(value, "", "diagnostics.", keys))
@@ -179,7 +193,9 @@ class _Layout:
                 yield from self._cells(value, f"{path}.", place, keys)
             elif _is_series(value):
                 spreads = [None] * len(value) if error is None else error
-                series.setdefault(len(value), {})[path] = list(map(cell, value, spreads))
+                for each in map(cell, value, spreads):
+                    for column, entry in self._in_units(path, each, said.get(name)):
+                        series.setdefault(len(value), {}).setdefault(column, []).append(entry)
             elif isinstance(value, tuple | list) and all(members(item) is not None for item in value):
                 for position, item in enumerate(value, start=1):
                     if not isinstance(item, Snapshot):
@@ -187,9 +203,17 @@ class _Layout:
             else:
                 yield path, described(value)
         for columns in series.values():
+            role: Role = "curve" if plotted and prefix + plotted[0] in columns else "answer"
             for position, cells in enumerate(zip(*columns.values(), strict=True), start=1):
-                row = self._new_row("answer", place + next(iter(columns)), keys | {"row": position})
+                row = self._new_row(role, place + next(iter(columns)), keys | {"row": position})
                 row.update(zip(columns, cells, strict=True))
+
+    def _in_units(self, name: str, value: Cell, quantity: Quantity | None) -> Iterator[tuple[str, Cell]]:
+        """A cell, and a length once more in the user's unit."""
+        yield name, value
+        if self.unit and quantity and quantity.power and isinstance(value, Number | int):
+            number = value if isinstance(value, Number) else Number(value)
+            yield in_unit(name, self.unit, quantity.power), number.times(self.unit.factor(quantity.power))
 
     def _add_item(self, table: str, item: Any, outer: Row, position: int) -> None:
         own = _keys_of(item, position, outer)
@@ -201,6 +225,7 @@ class _Layout:
     def _add_curve(self, name: str, curve: Curve | SizeFunction, keys: Row) -> None:
         self._new_row("curve", name, keys)
         self.tables["curve", name].curves.append(curve)
+        self.tables["curve", name].units.append(self.unit)
 
 
 def _keys_of(item: Any, position: int, outer: Row) -> Row:
@@ -212,6 +237,10 @@ def _keys_of(item: Any, position: int, outer: Row) -> Row:
         return {"volume": Number(item.volume)}
     if isinstance(item, DiagramPoint):
         return {}
+    if labelled_lists(item):  # The rows of its lists say which record they are of.
+        return {name: cell(value) for name, value in (members(item) or {}).items() if is_scalar(value)} or {
+            "curve": position
+        }
     name = "phase" if isinstance(item, Phase) else "row"
     while name in outer or name in (members(item) or {}):
         name += "_"

@@ -40,6 +40,10 @@ CRITICAL = Look("none", marker="*")
 MAXIMUM = Look("none", filled=False, marker="^")
 LOOKS = (SOLID, DASHED, DOTTED, Look("-.", marker="s"))
 
+# A phase has one colour and one style in every view, whether it is a cloud, a shadow or a daughter.
+PHASE_COLORS = {"gas": PALETTE[0], "liquid": PALETTE[1]}
+PHASE_LOOKS = {"gas": SOLID, "liquid": DASHED}
+
 
 class Stroke(NamedTuple):
     """A line that was drawn: for whom, and what it shows."""

@@ -3,8 +3,8 @@
 from typing import Any
 
 from polyframe.core.results import CriticalPointResult, PhaseSplitResult, SpinodalResult, StateResult
-from polyframe.report.views.pen import CRITICAL, DOTTED, MAXIMUM, Look, Pen
-from polyframe.report.views.quantities import Temperatures, axis_label, one_of, read
+from polyframe.report.figures.pen import CRITICAL, DOTTED, MAXIMUM, Look, Pen
+from polyframe.report.figures.quantities import Temperatures, axis_label, one_of, read
 
 _DENSITIES = ("n", "eta")
 

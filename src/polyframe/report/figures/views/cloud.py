@@ -5,13 +5,20 @@ from typing import TypeAlias
 
 from polyframe.core.errors import InputError
 from polyframe.core.results import CloudPoint, CloudShadowResult, DiagramPoint
+from polyframe.core.units import Scale
 from polyframe.report.contents import NARROW, critical_temperature, is_simulated
-from polyframe.report.notation import Number
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.diagram import mark_critical_point_and_maximum
-from polyframe.report.views.functions import draw_size_function
-from polyframe.report.views.pen import DASHED, GAP, GREY, PALETTE, SMOOTH, SOLID, Look, Pen
-from polyframe.report.views.quantities import (
+from polyframe.report.figures.pen import (
+    DASHED,
+    GAP,
+    GREY,
+    PHASE_COLORS,
+    PHASE_LOOKS,
+    SMOOTH,
+    SOLID,
+    Look,
+    Pen,
+)
+from polyframe.report.figures.quantities import (
     PHASE_QUANTITIES,
     Temperatures,
     axis_label,
@@ -19,15 +26,15 @@ from polyframe.report.views.quantities import (
     read,
     required_critical_temperature,
 )
+from polyframe.report.figures.views.diagram import mark_critical_point_and_maximum
+from polyframe.report.figures.views.functions import draw_size_function
+from polyframe.report.notation import Number
 
 # A stop on the way along a cloud curve: a cloud point, the critical point, or None for a gap.
 Stop: TypeAlias = CloudPoint | DiagramPoint | None
 
 BRANCHES = ("gas", "liquid")
 OTHER = {"gas": "liquid", "liquid": "gas"}
-# A phase has one colour and one style in every view, whether it is the cloud or the shadow.
-PHASE_COLORS = {"gas": PALETTE[0], "liquid": PALETTE[1]}
-PHASE_LOOKS = {"gas": SOLID, "liquid": DASHED}
 
 _PRE_EMPTED = Look("none", marker="x")
 
@@ -136,7 +143,7 @@ def shadows(
     *,
     y: str = "mean",
     reduced: bool | float = False,
-    unit: SizeUnit | None = None,
+    unit: Scale | None = None,
 ) -> None:
     """A quantity of the two shadows against temperature. At the critical point both are the parent."""
     one_of("y", y, PHASE_QUANTITIES)
@@ -204,7 +211,7 @@ def size_functions(
     temperature: float | None = None,
     reduced_temperature: float | None = None,
     branch: str | None = None,
-    unit: SizeUnit | None = None,
+    unit: Scale | None = None,
 ) -> None:
     """The shadows' size distributions beside the parent's, or the chemical potential at the cloud points."""
     points = chosen_points(result, temperature, reduced_temperature, branch)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from matplotlib.axes import Axes
 
@@ -17,11 +17,11 @@ from polyframe.core.results import (
     StateResult,
     SweepResult,
 )
-from polyframe.report.contents import is_simulated, step_labels
-from polyframe.report.units import SizeUnit
-from polyframe.report.views import cloud, critical, diagram, functions, split, sweep
-from polyframe.report.views.pen import Pen, add_legend, colors, key, unused_color
-from polyframe.report.views.quantities import one_of
+from polyframe.core.units import Scale
+from polyframe.report.contents import is_simulated, step_labels, unit_of, unit_of_step
+from polyframe.report.figures.pen import Pen, add_legend, colors, key, unused_color
+from polyframe.report.figures.quantities import one_of
+from polyframe.report.figures.views import cloud, critical, diagram, functions, split, sweep
 
 View: TypeAlias = Callable[..., None]
 
@@ -54,7 +54,7 @@ def views_of(result: Result) -> dict[str, View]:
 
 
 def draw(
-    result: Result, pen: Pen, view: str | None = None, unit: SizeUnit | None = None, **options: Any
+    result: Result, pen: Pen, view: str | None = None, unit: Scale | None = None, **options: Any
 ) -> None:
     """Draw one view, without a legend."""
     if not isinstance(result, Result):
@@ -80,12 +80,12 @@ def draw(
 
 
 def _each_step(
-    view: str, result: SweepResult, pen: Pen, *, unit: SizeUnit | None = None, **options: Any
+    view: str, result: SweepResult, pen: Pen, *, unit: Scale | None = None, **options: Any
 ) -> None:
     steps = zip(result.results, step_labels(result), colors(len(result.results)), strict=True)
     for step, label, color in steps:
         if step is not None and view in views_of(step):
-            draw(step, pen.owned(label, color, is_simulated(step)), view, unit, **options)
+            draw(step, pen.owned(label, color, is_simulated(step)), view, unit_of_step(step, unit), **options)
 
 
 def plot(
@@ -95,7 +95,7 @@ def plot(
     label: str | None = None,
     color: Any = None,
     legend: bool = True,
-    unit: tuple[float, str] | None = None,
+    unit: tuple[float, str] | Literal[False] | None = None,
     **options: Any,
 ) -> Axes:
     if ax is None:
@@ -110,7 +110,7 @@ def plot(
     empty = not ax.lines
     alone = empty and color is None and label is None
     pen = Pen(ax, unused_color(ax) if color is None else color, is_simulated(result), label, alone)
-    draw(result, pen, unit=SizeUnit(*unit) if unit else None, **options)
+    draw(result, pen, unit=unit_of(result) if unit is None else Scale(*unit) if unit else None, **options)
     if legend:
         several = empty and len({stroke.owner for stroke in pen.strokes}) > 1
         add_legend(ax, key(pen.strokes) if several else None)

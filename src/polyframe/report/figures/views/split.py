@@ -4,18 +4,18 @@ import numpy as np
 
 from polyframe.core.errors import InputError
 from polyframe.core.results import PhaseSplitResult, Split
+from polyframe.core.units import Scale
+from polyframe.report.figures.pen import GAP, GREY, LOOKS, PALETTE, SOLID, Look, Pen, ramp
+from polyframe.report.figures.quantities import PHASE_QUANTITIES, axis_label, one_of, read
+from polyframe.report.figures.views.functions import draw_size_function
 from polyframe.report.notation import Number
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.functions import draw_size_function
-from polyframe.report.views.pen import GAP, GREY, LOOKS, PALETTE, SOLID, Look, Pen, ramp
-from polyframe.report.views.quantities import PHASE_QUANTITIES, axis_label, one_of, read
 
 _OVERALL = "overall number density $n_0$"
 _OF_THE_STATE = ("beta_p", "barrier", "surface_tension")
 _MOST_NAMED = 10
 
 
-def scan(result: PhaseSplitResult, pen: Pen, *, y: str = "n", unit: SizeUnit | None = None) -> None:
+def scan(result: PhaseSplitResult, pen: Pen, *, y: str = "n", unit: Scale | None = None) -> None:
     """A quantity of each daughter phase, or of the whole state, against the overall density."""
     one_of("y", y, (*PHASE_QUANTITIES, "fraction", *_OF_THE_STATE))
     states = sorted(result.states, key=lambda state: state.n)
@@ -69,7 +69,7 @@ def density_distributions(view: str, result: PhaseSplitResult, pen: Pen) -> None
 
 
 def sizes(
-    result: PhaseSplitResult, pen: Pen, *, density: float | None = None, unit: SizeUnit | None = None
+    result: PhaseSplitResult, pen: Pen, *, density: float | None = None, unit: Scale | None = None
 ) -> None:
     """The phases' sizes at the nearest overall density: by default, amid those with the most phases."""
     if not result.states:

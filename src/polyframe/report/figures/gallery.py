@@ -12,13 +12,13 @@ from polyframe.core.results import (
     StateResult,
     SweepResult,
 )
+from polyframe.core.units import Scale
 from polyframe.report.contents import NARROW
-from polyframe.report.sheets import Layer, Panel, Sheet
-from polyframe.report.units import SizeUnit
-from polyframe.report.views.cloud import is_monodisperse
-from polyframe.report.views.functions import functions_of
-from polyframe.report.views.pen import PALETTE
-from polyframe.report.views.sweep import quantities_of
+from polyframe.report.figures.pen import PALETTE
+from polyframe.report.figures.sheets import Layer, Panel, Sheet
+from polyframe.report.figures.views.cloud import is_monodisperse
+from polyframe.report.figures.views.functions import functions_of
+from polyframe.report.figures.views.sweep import quantities_of
 
 # A figure's name, its caption, and the options of each of its panels.
 Choice: TypeAlias = tuple[str, str, list[dict[str, Any]]]
@@ -27,7 +27,7 @@ _MOST_PANELS = 9
 _MOST_OVERLAID = 12
 
 
-def sheets_of(result: Result, unit: SizeUnit | None = None, binodal: Result | None = None) -> list[Sheet]:
+def sheets_of(result: Result, unit: Scale | None = None, binodal: Result | None = None) -> list[Sheet]:
     """The result's figures. `binodal` is the monodisperse limit of the same model, to draw beside it."""
     if callable(result.plot) and type(result).plot is not Result.plot:
         return [Sheet("plot", "The result's own plot.", [[Layer(result, None)]])]

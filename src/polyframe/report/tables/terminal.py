@@ -14,7 +14,7 @@ from polyframe.core.results import SweepResult
 from polyframe.report.contents import number_at
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
-from polyframe.report.tables import COST, Table, remarks, tables_of
+from polyframe.report.tables.layout import COST, Table, remarks, tables_of
 from polyframe.report.text import printable
 
 _MOST_ROWS, _SAMPLED_ROWS, _FEW_ROWS = 40, 12, 10
@@ -41,7 +41,7 @@ def print_tables(results: Mapping[str, Result], console: Console) -> None:
                 for line, style in _lines(table, console):
                     say(line, style, wrap=False)
         if (unit := origin.unit(name)) is not None:
-            say(f"  Size 1 is {unit.scale:.4g} {printable(unit.name)}.\n")
+            say(f"  Size 1 is {unit.value:.4g} {printable(unit.unit)}.\n")
         for warning in remarks(result, "warnings"):
             say(f"Warning: {printable(warning, lines=True)}", "yellow")
         for failure in remarks(result, "failures"):

@@ -1,0 +1,1 @@
+"""Results as tables: their layout, and how a terminal, a CSV file and pandas get them."""

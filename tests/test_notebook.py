@@ -34,7 +34,10 @@ class Faulty(pf.Task):
 def study(**tasks):
     return pf.Study(parent=pf.parents.Monodisperse(size="200 nm"), free_energy=Mine(), tasks=tasks)
 """,
-    "run": 'results = study(tc=pf.theory.CriticalPoint(sweep={"free_energy.strength": [27, 54]})).run(workers=1, progress=True)',
+    "run": """
+task = pf.theory.CriticalPoint(sweep={"free_energy.strength": [27, 54]})
+results = study(tc=task).run(workers=1, progress=True)
+""",
     "tables": 'results["tc"]',
     "frame": 'results["tc"].to_frame()["temperature"].round(6).tolist()',
     "figure": 'results["tc"].plot();',

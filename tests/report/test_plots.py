@@ -90,10 +90,26 @@ def test_the_liquid_shadow_is_the_one_on_the_gas_branch(ax):
 
 
 def test_size_distributions_stay_normalised_in_a_physical_unit(ax):
-    made_up.cloud_curve(simulated=True).plot(ax, view="sizes", reduced_temperature=0.941, unit=(80.0, "nm"))
+    made_up.cloud_curve(reduced=(0.97, 0.94)).plot(
+        ax, view="sizes", reduced_temperature=0.941, unit=(80.0, "nm")
+    )
     sigma, density = drawn(ax, "gas shadow, 0.94 Tc").T
-    assert sigma.max() == 240
-    assert np.trapezoid(density, sigma) == pytest.approx(1)
+    phase = made_up.cloud_point(0.94, "liquid", 0.4, False, 0.4).shadow
+    np.testing.assert_allclose(density, np.interp(sigma / 80, made_up.SIGMA, phase.distribution.value) / 80)
+    assert np.trapezoid(density, sigma) == pytest.approx(
+        1, abs=1e-3
+    )  # less the tails that are too low to see
+
+
+def test_counted_sizes_are_merged_into_classes_that_keep_area_and_overstate_no_precision(ax):
+    sigma, rng = np.arange(0.505, 1.7, 0.01), np.random.default_rng(1)
+    noisy = 1 / 1.2 + 0.1 * rng.normal(size=120)
+    sizes = r.SizeFunction(sigma=sigma, value=noisy, value_err=np.full(120, 0.1))
+    attrs.evolve(made_up.state(), distribution=sizes).plot(ax, view="sizes")
+    x, density = ax.lines[0].get_xydata().T
+    np.testing.assert_allclose(x, np.arange(0.54, 1.7, 0.08))
+    assert 0.08 * density.sum() == pytest.approx(0.01 * noisy.sum())
+    np.testing.assert_allclose([np.ptp(bar[:, 1]) for bar in ax.collections[0].get_segments()], 0.2)
 
 
 def test_mu_is_that_of_the_named_cloud_point_short_of_its_dive_at_zero_size(ax):
@@ -105,7 +121,7 @@ def test_mu_is_that_of_the_named_cloud_point_short_of_its_dive_at_zero_size(ax):
 
 def test_p_n_is_normalised_and_its_logarithm_is_ln_p(ax):
     result = made_up.phase_split(simulated=True)
-    n, p = drawn(result.plot(ax, view="p_n"), "n₀ = 0.2").T
+    n, p = drawn(result.plot(ax, view="p_n"), "overall density 0.2").T
     assert np.trapezoid(p, n) == pytest.approx(1)
     assert np.ptp(np.log(p) - result.states[2].ln_p.value) < 1e-12
 
@@ -127,14 +143,14 @@ def test_estimates_that_obey_ising_scaling_lie_on_a_line_to_the_answer(ax, y, ex
 def test_the_collapse_has_each_volume_and_the_ising_form(ax):
     result = made_up.critical_point(volumes=(1000, 3375))
     result.plot(ax)
-    np.testing.assert_array_equal(drawn(ax, "V = 1000")[:, 1], result.estimates[0].order_parameter.value)
+    np.testing.assert_array_equal(drawn(ax, "volume 1000")[:, 1], result.estimates[0].order_parameter.value)
     np.testing.assert_array_equal(drawn(ax, "3D Ising")[:, 1], result.estimates[0].ising.value)
 
 
 def test_a_volume_has_one_marker_in_every_step_of_a_sweep(ax):
     steps = tuple(made_up.critical_point(volumes=volumes) for volumes in [(1000, 3375), (3375, 8000)])
     r.SweepResult(values={"parent.z": (50, 5)}, results=steps).plot(ax, view="collapse")
-    pairs = {(line.get_label()[-4:], line.get_marker()) for line in ax.lines if "V =" in line.get_label()}
+    pairs = {(line.get_label()[-4:], line.get_marker()) for line in ax.lines if "volume" in line.get_label()}
     assert len(pairs) == len({marker for _, marker in pairs}) == 3
 
 

@@ -1,6 +1,6 @@
 """What a record holds, found without knowing its class, so that a plugin's results are reported too."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -144,6 +144,43 @@ def is_simulated(result: Any) -> bool:
     return getattr(result, "trials", None) is not None
 
 
+class Words(NamedTuple):
+    """What results call their volume fraction and their control variable, and whether their t is kT/ε."""
+
+    eta: str | None = None
+    control: str | None = None
+    thermal: bool = False
+
+
+def words_of(results: Iterable[Any]) -> Words:
+    """The words that all of these results share. The steps of a sweep count as results."""
+    each = [
+        words_of(filter(None, result.results))
+        if isinstance(result, SweepResult)
+        else Words(
+            getattr(result, "eta_name", None), getattr(result, "control_name", None), is_simulated(result)
+        )
+        for result in results
+    ]
+    eta, control = ({words[index] for words in each} for index in (0, 1))
+    shared: Any = [names.pop() if len(names) == 1 else None for names in (eta, control)]
+    return Words(shared[0], shared[1], any(words.thermal for words in each))
+
+
+def in_words(key: str) -> str:
+    """A key of a study or a field's name for a legend or an axis, such as "well depth" for "potential.well_depth"."""
+    known = {
+        "delta": "polydispersity δ",
+        "eta": "volume fraction",
+        "n": "density",
+        "z": "Schulz z",
+        "mean": "mean size",
+    }
+    role, _, name = key.partition(".")
+    name = name if name and role in ("parent", "potential", "sampler", "free_energy") else key
+    return known.get(name, name.replace("_", " ").replace(".", " "))
+
+
 def critical_temperature(result: Any) -> float | None:
     """The Tc of the fluid that a result describes, where the result holds it."""
     path = "temperature" if isinstance(result, CriticalPointResult) else "critical.temperature"
@@ -176,12 +213,16 @@ def swept_values(sweep: SweepResult) -> dict[str, Any]:
 
 
 def step_labels(sweep: SweepResult) -> list[str]:
-    """As much of what was set at each step as tells it from the others, such as "parent.z = 5"."""
+    """As much of what was set at each step as tells it from the others, such as "cutoff = 3"."""
 
     def setting(name: str, value: Any) -> str:
-        return described(value) if members(value) is not None else f"{name} = {described(value)}"
+        return described(value) if members(value) is not None else f"{in_words(name)} = {described(value)}"
 
-    if next(iter(sweep.values), None) == "parent" and (widths := distinct_widths(sweep)):
+    if (first := next(iter(sweep.values), None)) == "parent.delta" and len(set(sweep.values[first])) == len(
+        sweep.results
+    ):
+        return [f"δ = {described(delta)}" for delta in sweep.values[first]]
+    if first == "parent" and (widths := distinct_widths(sweep)):
         kinds = [(members(parent) or {}).get("kind", "parent") for parent in sweep.values["parent"]]
         return [
             f"{kind}, δ = {w:.3g}" if w > NARROW else str(kind) for kind, w in zip(kinds, widths, strict=True)

@@ -64,9 +64,15 @@ class Provenance:
 
     def fluid(self, task: str, simulated: bool) -> dict[str, Any]:
         """The parts that fix the task's phase diagram, by role."""
-        return {
-            role: self.part(task, role) for role in ("parent", "potential" if simulated else "free_energy")
-        }
+        roles = ["potential"] if simulated else ["free_energy", *["potential"] * self.is_derived(task)]
+        return {role: self.part(task, role) for role in ("parent", *roles)}
+
+    def is_derived(self, task: str) -> bool:
+        """Whether the task's free energy comes from its potential, so that its temperatures are kT/ε."""
+        kind = (self.part(task, "free_energy") or {}).get("kind", "")
+        return kind.rpartition(":")[2] == "from-potential" and "free_energy" not in self.settings(task).get(
+            "sweep", {}
+        )
 
     def files_read(self) -> list[tuple[list[str], Mapping[str, Any]]]:
         """The notes of each measured parent, once, with the tasks that use it."""

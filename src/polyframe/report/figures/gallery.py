@@ -7,13 +7,14 @@ from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
+    EquationOfStateResult,
     PhaseSplitResult,
     SpinodalResult,
     StateResult,
     SweepResult,
 )
 from polyframe.core.units import Scale
-from polyframe.report.contents import NARROW
+from polyframe.report.contents import NARROW, in_words, is_simulated
 from polyframe.report.figures.pen import PALETTE
 from polyframe.report.figures.sheets import Layer, Panel, Sheet
 from polyframe.report.figures.views.cloud import is_monodisperse
@@ -44,6 +45,11 @@ def sheets_of(result: Result, unit: Scale | None = None, binodal: Result | None 
     return [Sheet(name, caption, list(map(panel, views))) for name, caption, views in _choices(result)]
 
 
+def classes_note(result: Result) -> str:
+    """What a caption says of a simulation's histograms."""
+    return " Counted bins are merged into classes, whose errors are upper bounds." * is_simulated(result)
+
+
 def _each(view: str, option: str, *values: str) -> list[dict[str, Any]]:
     return [{"view": view, option: value} for value in values]
 
@@ -63,14 +69,20 @@ def _choices(result: Result) -> Iterator[Choice]:
         yield from _of_a_critical_point(result)
     elif isinstance(result, PhaseSplitResult):
         yield from _of_a_split(result)
+    elif isinstance(result, EquationOfStateResult):
+        if len(result.states) > 1:
+            caption = (
+                "The unseparated parent. A metastable state would separate, and an unstable one at once."
+            )
+            yield "isotherm", caption, _each("isotherm", "y", "beta_p", "compressibility_factor", "energy")
     elif isinstance(result, StateResult):
         caption = "Distributions of the density, the volume fraction, the energy and the energy per particle."
-        yield "fluctuations", caption, _views("p_n", "p_eta", "p_energy", "p_u")
+        yield "fluctuations", caption + classes_note(result), _views("p_n", "p_eta", "p_energy", "p_u")
         if result.delta > NARROW:
             caption = "The size distribution, and the chemical potential: whole, and its excess part."
-            yield "sizes", caption, _views("sizes", "mu", "mu_ex")
+            yield "sizes", caption + classes_note(result), _views("sizes", "mu", "mu_ex")
     elif views := list(functions_of(result))[:_MOST_PANELS]:
-        yield "curves", f"The result's curves: {', '.join(views)}.", _views(*views)
+        yield "curves", f"The result's curves: {', '.join(map(in_words, views))}.", _views(*views)
 
 
 def _of_a_cloud_curve(result: CloudShadowResult) -> Iterator[Choice]:
@@ -89,7 +101,7 @@ def _of_a_cloud_curve(result: CloudShadowResult) -> Iterator[Choice]:
         "The shadows' size distributions beside the parent's, and the chemical potential at the cloud "
         "points: whole, and its excess part."
     )
-    yield "sizes", caption, _views("sizes", "mu", "mu_ex")
+    yield "sizes", caption + classes_note(result), _views("sizes", "mu", "mu_ex")
 
 
 def _of_a_critical_point(result: CriticalPointResult) -> Iterator[Choice]:
@@ -104,26 +116,31 @@ def _of_a_critical_point(result: CriticalPointResult) -> Iterator[Choice]:
 
 
 def _of_a_split(result: PhaseSplitResult) -> Iterator[Choice]:
+    spread = any(phase.delta > NARROW for state in result.states for phase in state.phases)
     if len(result.states) > 1:
-        caption = "The daughter phases' densities, volume fractions and shares of the volume, along the scan."
-        yield "scan", caption, _each("scan", "y", "n", "eta", "fraction")
+        separates = any(len(state.phases) > 1 for state in result.states)
+        shown = ["n", "eta", "fraction", *(["mean"] if spread else [])] if separates else ["beta_p", "energy"]
+        caption = "The coexisting phases along the scan." if separates else "The scan, which finds one phase."
+        yield "scan", caption, [view | {"x": "eta"} for view in _each("scan", "y", *shown)]
     if any(state.ln_p is not None for state in result.states):
         caption = (
             "The distribution of the density, and its logarithm, which shows the barrier between the phases."
         )
         yield "p_n", caption, _views("p_n", "ln_p")
-    if any(phase.delta > NARROW for state in result.states for phase in state.phases):
-        yield "sizes", "The size distribution in each phase.", _views("sizes")
+    if spread:
+        yield "sizes", "The size distribution in each phase." + classes_note(result), _views("sizes")
 
 
 def _of_a_sweep(sweep: SweepResult) -> Iterator[Choice]:
     steps = [step for step in sweep.results if step is not None]
     if not steps:
         return
-    swept = ", ".join(sweep.values)
-    panels = _each("sweep", "y", *quantities_of(steps[0])[:_MOST_PANELS])
+    swept = " and ".join(map(in_words, sweep.values))
+    panels = _each("sweep", "y", *quantities_of(sweep)[:_MOST_PANELS])
     if isinstance(steps[0], CriticalPointResult | SpinodalResult):
-        panels.append({"view": "sweep", "x": "eta", "y": "temperature"})
+        panels.append({"view": "sweep", "x": "eta"})
+    elif isinstance(steps[0], EquationOfStateResult | PhaseSplitResult):
+        panels = []
     elif curves := [step for step in steps if isinstance(step, CloudShadowResult)]:
         # Each shadow's mean size has a panel of its own: beside the gap between the two, a trend is lost.
         branches = sorted({point.branch for curve in curves for point in curve.points})

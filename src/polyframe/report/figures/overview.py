@@ -1,6 +1,7 @@
 """The figures that bring tasks together: the phase diagram, and theory beside simulation."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ from polyframe.core.results import (
     SweepResult,
 )
 from polyframe.report.contents import critical_temperature, is_simulated
+from polyframe.report.figures.gallery import classes_note
 from polyframe.report.figures.pen import PALETTE, SMOOTH, colors
 from polyframe.report.figures.plotting import views_of
 from polyframe.report.figures.quantities import required_critical_temperature
@@ -27,11 +29,15 @@ NAME = "phase-diagram"
 
 @attrs.define
 class Fluid:
-    """The tasks that study one fluid by one method. They share a colour and a critical temperature."""
+    """The tasks that study one fluid by one method. They share a colour and a critical temperature.
+
+    A `thermal` fluid's temperatures are kT/ε, as are those of a simulation and of a theory of its potential.
+    """
 
     parts: dict[str, Any]
     simulated: bool
     results: dict[str, Result]
+    thermal: bool = False
     color: str = PALETTE[0]
 
     @property
@@ -76,7 +82,7 @@ def fluids_of(results: Mapping[str, Result], origin: Provenance) -> list[Fluid]:
         parts = {} if isinstance(result, SweepResult) else origin.fluid(name, simulated)
         same = [fluid for fluid in fluids if fluid.parts == parts and any(parts.values())]
         if not same:
-            fluids.append(Fluid(parts, simulated, {}))
+            fluids.append(Fluid(parts, simulated, {}, simulated or origin.is_derived(name)))
         (same or fluids)[-1].results[name] = result
     for fluid, color in zip(fluids, colors(len(fluids)), strict=True):
         fluid.color = color
@@ -107,7 +113,7 @@ def _rank(result: Result) -> int:
 
 
 def phase_diagrams(fluids: Sequence[Fluid]) -> list[Sheet]:
-    """The phase diagram, first. Theory and simulation have different units, so they meet only in T/Tc."""
+    """The phase diagram, first. A theory with units of its own meets a simulation only in T/Tc."""
     if not fluids:
         return []
     theory, simulation = ([f for f in fluids if f.simulated is simulated] for simulated in (False, True))
@@ -120,13 +126,20 @@ def phase_diagrams(fluids: Sequence[Fluid]) -> list[Sheet]:
                 for x in ("n", "eta")
             ]
         return [Sheet(NAME, f"The phase diagram: temperature {plane}.", panels)]
-    apart = _panels(simulation) + _panels(theory)
-    caption = f"Temperature {plane}: (a, b) by simulation and (c, d) by theory, each in its own units."
     scaled = [fluid for fluid in fluids if fluid.critical_temperature]
     lost = [fluid for fluid in fluids if fluid.curves and not fluid.critical_temperature]
-    if lost or len({fluid.simulated for fluid in scaled}) < 2:
-        return [Sheet(NAME, f"{caption} To overlay them, add a critical-point task for each fluid.", apart)]
+    reducible = not lost and len({fluid.simulated for fluid in scaled}) == 2
     together = f"The phase diagram by theory and by simulation: T/Tc {plane}. Each fluid has its own Tc."
+    if all(fluid.thermal for fluid in fluids):
+        direct = Sheet(NAME, f"The phase diagram by theory and by simulation: kT/ε {plane}.", _panels(fluids))
+        return [
+            direct,
+            *([Sheet(f"{NAME}-reduced", together, _panels(scaled, reduced=True))] if reducible else []),
+        ]
+    apart = _panels(simulation) + _panels(theory)
+    caption = f"Temperature {plane}: (a, b) by simulation and (c, d) by theory, each in its own units."
+    if not reducible:
+        return [Sheet(NAME, f"{caption} To overlay them, add a critical-point task for each fluid.", apart)]
     return [Sheet(NAME, together, _panels(scaled, reduced=True)), Sheet(f"{NAME}-unscaled", caption, apart)]
 
 
@@ -137,6 +150,8 @@ def _panels(fluids: Sequence[Fluid], *, reduced: bool = False) -> list[Panel]:
         [p.temperature / (f.critical_temperature or 1) for f, curve in curves for p in curve.points]
     )
 
+    mixed = len({fluid.simulated for fluid in fluids}) > 1
+
     def layers(x: str) -> Iterator[Layer]:
         for fluid in fluids:
             name = next(iter(fluid.results))
@@ -146,7 +161,9 @@ def _panels(fluids: Sequence[Fluid], *, reduced: bool = False) -> list[Panel]:
                     options["reduced"] = critical_temperature(result) or fluid.critical_temperature
                     yield Layer(_down_to(result, floor), options, _named(name, fluid.simulated), fluid.color)
                 else:
-                    yield Layer(result, options, name, fluid.color)
+                    yield Layer(
+                        result, options, _named(name, fluid.simulated) if mixed else name, fluid.color
+                    )
 
     return [list(layers(x)) for x in ("n", "eta")]
 
@@ -172,6 +189,7 @@ def comparison(task: str, fluids: Sequence[Fluid], origin: Provenance) -> list[S
     theories = [
         f for f in fluids if not f.simulated and f.curves and f.parts["parent"] == own.parts["parent"]
     ]
+    theories.sort(key=lambda theory: theory.parts.get("potential") != own.parts["potential"])
     measured = own.curves[task]
     scale = critical_temperature(measured) or own.critical_temperature
     offered = [(f, name, c) for f in theories[:1] for name, c in f.curves.items() if c.critical is not None]
@@ -180,11 +198,11 @@ def comparison(task: str, fluids: Sequence[Fluid], origin: Provenance) -> list[S
     lowest = chosen_points(measured)[0].temperature / scale
 
     def panel(source: int, of_theory: dict[str, Any], of_simulation: dict[str, Any], **options: Any) -> Panel:
-        (theory, name, _), curve = offered[0], offered[source][2]
+        name, curve = offered[0][1], offered[source][2]
         options["unit"] = origin.unit(task)
         return [
-            Layer(_down_to(curve, _floor([lowest])), options | of_theory, _named(name, False), theory.color),
-            Layer(measured, options | of_simulation, _named(task, True), own.color),
+            Layer(_down_to(curve, _floor([lowest])), options | of_theory, _named(name, False)),
+            Layer(measured, options | of_simulation, _named(task, True)),
         ]
 
     panels = [panel(0, {"reduced": True}, {"reduced": scale}, view="shadows", y=y) for y in ("mean", "delta")]
@@ -198,7 +216,11 @@ def comparison(task: str, fluids: Sequence[Fluid], origin: Provenance) -> list[S
             if abs((theirs := near[0].temperature * lowest / wanted) - lowest) > 5e-5:
                 caption += f" (theory: {theirs:.4g} Tc)"
             break
-    return [Sheet("beside-theory", f"{caption}.", panels)]
+    return [
+        Sheet(
+            "beside-theory", f"{caption}.{classes_note(measured) * (len(panels) > 2)}", panels, by_phase=True
+        )
+    ]
 
 
 def _floor(simulated: Sequence[float]) -> float:
@@ -211,5 +233,12 @@ def _down_to(result: Result, floor: float) -> Result:
     critical = critical_temperature(result)
     if not isinstance(result, CloudShadowResult | SpinodalResult) or is_simulated(result) or not critical:
         return result
-    points: Any = tuple(point for point in result.points if point.temperature >= floor * critical)
-    return attrs.evolve(result, points=points) if len({p.temperature for p in points}) >= SMOOTH else result
+    whole: Any = result.points
+    kept = [index for index, point in enumerate(whole) if point.temperature >= floor * critical]
+    points: Any = tuple(whole[index] for index in kept)
+    if len({point.temperature for point in points}) < SMOOTH:
+        return result
+    place = {old: new for new, old in enumerate(kept)}
+    runs = (groupby(curve, key=place.__contains__) for curve in result.curves or ())
+    curves = tuple(tuple(map(place.__getitem__, run)) for each in runs for inside, run in each if inside)
+    return attrs.evolve(result, points=points, curves=curves or None)

@@ -1,4 +1,4 @@
-"""How everything is drawn: the colours, the line styles, error bars and legends."""
+"""How everything is drawn: the colours, the line styles and error bars."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from polyframe.core.records import Array
+from polyframe.report.contents import Words
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
 
-# Okabe and Ito's colour-blind-safe palette, without its yellow, which is too faint on white.
-PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+# Blue and vermilion are kept for the gas and the liquid. The other series take the rest of Okabe and Ito's
+# colour-blind-safe palette that stands out from those two, and then colours of Tol's muted one.
+PALETTE = ("#000000", "#009e73", "#cc79a7", "#e69f00", "#332288", "#882255", "#999933")
 GREY = "#777777"
 GAP = Number(float("nan"))
 
@@ -41,7 +41,7 @@ MAXIMUM = Look("none", filled=False, marker="^")
 LOOKS = (SOLID, DASHED, DOTTED, Look("-.", marker="s"))
 
 # A phase has one colour and one style in every view, whether it is a cloud, a shadow or a daughter.
-PHASE_COLORS = {"gas": PALETTE[0], "liquid": PALETTE[1]}
+PHASE_COLORS = {"gas": "#0072b2", "liquid": "#d55e00"}
 PHASE_LOOKS = {"gas": SOLID, "liquid": DASHED}
 
 
@@ -71,7 +71,10 @@ def unused_color(ax: Axes) -> str:
 
 @attrs.frozen
 class Pen:
-    """Draws one result. If it is `alone` on its axes, its series may each take a colour."""
+    """Draws one result. If it is `alone` on its axes, its series may each take a colour.
+
+    `words` are those of the axes, which all results on them share. Points that are not `joined` have no line.
+    """
 
     ax: Axes
     color: Any
@@ -79,6 +82,8 @@ class Pen:
     label: str | None = None
     alone: bool = False
     strokes: list[Stroke] = attrs.Factory(list)
+    words: Words = attrs.Factory(Words)
+    joined: bool = True
 
     def tinted(self, color: str) -> "Pen":
         return attrs.evolve(self, color=color) if self.alone else self
@@ -108,10 +113,10 @@ class Pen:
         self._line(
             *values,
             name=name,
-            linestyle=look.line,
+            linestyle=look.line if self.joined else "none",
             linewidth=1.5 if bare else 0.9,
             marker="none" if bare else marker,
-            markersize={"*": 11, "D": 4, "^": 6.5}.get(marker, 5),
+            markersize={"*": 11, "D": 4, "^": 6.5}.get(marker, 5 if len(x) < SMOOTH else 3.5),
             markerfacecolor=self.color if look.filled else "none",
             markeredgewidth=0.6 if marker == "*" else 1,
             markevery=[index for index in range(len(x)) if index not in unmarked] if unmarked else None,
@@ -149,48 +154,3 @@ class Pen:
 
 def _bar(number: Number) -> float:
     return abs(number.error) if number.error is not None and np.isfinite(number.error) else 0.0
-
-
-def key(strokes: Sequence[Stroke]) -> list[Artist]:
-    """A short legend for many results: the colour of each, then in grey the meaning of each style."""
-    owners = {owner: line.get_color() for owner, _, line in strokes if owner}
-    # Where a series is drawn both with markers and without, the one with markers explains both.
-    styles: dict[str, Line2D] = {}
-    for _, name, line in strokes:
-        if name and (name not in styles or styles[name].get_marker() == "none"):
-            styles[name] = line
-    styles = {name: line for name, line in styles.items() if name.rpartition(", ")[0] not in styles}
-    if "cloud" in styles and "binodal" in styles:
-        del styles["binodal"]
-        styles = {"cloud or binodal" if name == "cloud" else name: line for name, line in styles.items()}
-    swatches = [Patch(color=color, label=for_plot(owner, longest=48)) for owner, color in owners.items()]
-    return [*swatches, *(_in_grey(line, name) for name, line in styles.items())]
-
-
-def _in_grey(line: Line2D, label: str) -> Line2D:
-    return Line2D(
-        [],
-        [],
-        label=for_plot(label, longest=48),
-        color=GREY,
-        linestyle=line.get_linestyle(),
-        linewidth=line.get_linewidth(),
-        marker=line.get_marker(),
-        markersize=line.get_markersize(),
-        markerfacecolor="none" if line.get_markerfacecolor() == "none" else GREY,
-    )
-
-
-def add_legend(ax: Axes, handles: Sequence[Any] | None = None) -> None:
-    """Name the series on the axes, if any has a name."""
-    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
-    if handles:
-        many = len(handles) > 6
-        ax.legend(
-            handles=handles,
-            fontsize="x-small" if many else "small",
-            ncols=1 + len(handles) // 11,
-            labelspacing=0.3,
-            framealpha=0.7,
-            edgecolor="none",
-        )

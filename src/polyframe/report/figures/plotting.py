@@ -12,16 +12,26 @@ from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
     CriticalPointResult,
+    EquationOfStateResult,
     PhaseSplitResult,
     SpinodalResult,
     StateResult,
     SweepResult,
 )
 from polyframe.core.units import Scale
-from polyframe.report.contents import is_simulated, step_labels, unit_of, unit_of_step
-from polyframe.report.figures.pen import Pen, add_legend, colors, key, unused_color
+from polyframe.report.contents import is_simulated, step_labels, unit_of, unit_of_step, words_of
+from polyframe.report.figures.legends import add_legend, key
+from polyframe.report.figures.pen import Pen, colors, unused_color
 from polyframe.report.figures.quantities import one_of
-from polyframe.report.figures.views import cloud, critical, diagram, functions, split, sweep
+from polyframe.report.figures.views import (
+    cloud,
+    critical,
+    diagram,
+    equation_of_state,
+    functions,
+    split,
+    sweep,
+)
 
 View: TypeAlias = Callable[..., None]
 
@@ -34,14 +44,16 @@ def views_of(result: Result) -> dict[str, View]:
         steps = [step for step in result.results if step is not None]
         overlays = {name: partial(_each_step, name) for step in steps for name in views_of(step)}
         curves = any(isinstance(step, CloudShadowResult) and len(step.points) > 2 for step in steps)
-        numbers = not steps or (not curves and sweep.quantities_of(steps[0]))
-        first = {"sweep": sweep.against_parameter} if numbers else {}
+        numbers = not steps or (not curves and sweep.quantities_of(result))
+        first = {"sweep": sweep.against_parameter} if numbers and "isotherm" not in overlays else {}
         return first | overlays | {"sweep": sweep.against_parameter}
     if isinstance(result, CloudShadowResult):
         of_size = {name: partial(cloud.size_functions, name) for name in functions.SIZE_LABELS}
         return {"diagram": cloud.diagram, "shadows": cloud.shadows, **of_size}
     if isinstance(result, SpinodalResult):
         return {"diagram": diagram.spinodal}
+    if isinstance(result, EquationOfStateResult):
+        return {"isotherm": equation_of_state.isotherm}
     if isinstance(result, CriticalPointResult):
         scaling: dict[str, View] = {"collapse": critical.collapse, "extrapolation": critical.extrapolation}
         point: dict[str, View] = {"diagram": diagram.critical_point}
@@ -109,7 +121,14 @@ def plot(
             raise
     empty = not ax.lines
     alone = empty and color is None and label is None
-    pen = Pen(ax, unused_color(ax) if color is None else color, is_simulated(result), label, alone)
+    pen = Pen(
+        ax,
+        unused_color(ax) if color is None else color,
+        is_simulated(result),
+        label,
+        alone,
+        words=words_of([result]),
+    )
     draw(result, pen, unit=unit_of(result) if unit is None else Scale(*unit) if unit else None, **options)
     if legend:
         several = empty and len({stroke.owner for stroke in pen.strokes}) > 1

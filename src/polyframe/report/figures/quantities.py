@@ -6,7 +6,7 @@ from typing import Any
 
 from polyframe.core.errors import InputError
 from polyframe.core.units import Scale
-from polyframe.report.contents import critical_temperature, number_at
+from polyframe.report.contents import Words, critical_temperature, in_words, number_at
 from polyframe.report.figures.pen import GAP
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
@@ -19,6 +19,8 @@ _LABELS = {
     "delta": r"polydispersity $\delta$",
     "fraction": "share of the volume",
     "beta_p": "pressure $P/kT$",
+    "compressibility": r"compressibility $kT\,\partial n/\partial P$",
+    "compressibility_factor": "compressibility factor $P/nkT$",
     "barrier": "barrier in $kT$",
     "surface_tension": r"surface tension $\gamma$",
     "reduced_temperature": "reduced temperature $T/T_c$",
@@ -29,13 +31,20 @@ _LABELS = {
 PHASE_QUANTITIES = ("n", "eta", "energy", "mean", "delta")
 
 
-def axis_label(quantity: str, simulated: bool, unit: Scale | None = None) -> str:
+def axis_label(quantity: str, words: Words, unit: Scale | None = None) -> str:
     """The label for a field's name. One that is not known stands for itself."""
     if quantity == "temperature":
-        return r"temperature $kT/\varepsilon$" if simulated else "temperature $t$"
+        return r"temperature $kT/\varepsilon$" if words.thermal else "temperature $t$"
+    if own := {"eta": words.eta, "control": words.control}.get(quantity):
+        return for_plot(own)
     if quantity == "mean" and unit:
-        return for_plot(f"mean diameter ({unit.unit})")
-    return _LABELS.get(quantity) or for_plot(quantity)
+        return for_plot(f"mean {size_word(words)} ({unit.unit})")
+    return _LABELS.get(quantity) or for_plot(in_words(quantity))
+
+
+def size_word(words: Words) -> str:
+    """A model with a volume fraction of its own is not of spheres."""
+    return "size" if words.eta else "diameter"
 
 
 def read(record: Any, path: str, unit: Scale | None = None) -> Number:
@@ -60,14 +69,18 @@ def required_critical_temperature(result: Any) -> float:
 
 
 class Temperatures:
-    """A temperature axis. `reduced` is False, True for the result's own Tc, or a Tc to divide by."""
+    """A temperature axis. `reduced` is False, True for the result's own Tc, or a Tc to divide by.
 
-    def __init__(self, result: Any, reduced: bool | float, simulated: bool) -> None:
+    Unless it is reduced, it shows the model's own control variable where there is one.
+    """
+
+    def __init__(self, result: Any, reduced: bool | float, words: Words) -> None:
         if not isinstance(reduced, bool) and not (isinstance(reduced, Real) and 0 < reduced < float("inf")):
             raise InputError(f"plot: reduced = {reduced!r} must be True, False or a critical temperature.")
         self.scale = required_critical_temperature(result) if reduced is True else float(reduced or 1)
-        self.label = axis_label("reduced_temperature" if reduced else "temperature", simulated)
+        self.field = "control" if words.control and not reduced else "temperature"
+        self.label = axis_label("reduced_temperature" if reduced else self.field, words)
 
     def of(self, record: Any) -> Number:
-        value, error = read(record, "temperature")
+        value, error = read(record, self.field)
         return Number(value / self.scale, None if error is None else error / self.scale)

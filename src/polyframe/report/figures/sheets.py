@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -14,8 +14,9 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import AutoLocator
 
 from polyframe.core.result import Result
-from polyframe.report.contents import is_simulated
-from polyframe.report.figures.pen import PALETTE, Pen, Stroke, key
+from polyframe.report.contents import is_simulated, words_of
+from polyframe.report.figures.legends import key, key_by_phase, pooled
+from polyframe.report.figures.pen import PALETTE, Pen, Stroke
 from polyframe.report.figures.plotting import draw
 
 FORMATS = ("png", "svg", "pdf")
@@ -53,12 +54,16 @@ Panel: TypeAlias = Sequence[Layer]
 
 @attrs.frozen
 class Sheet:
-    """A figure, with the `name` that goes into its file's name."""
+    """A figure, with the `name` that goes into its file's name.
+
+    `by_phase` gives the colours to the phases and not to the layers, and draws a simulation as bare points.
+    """
 
     name: str
     caption: str
     panels: Sequence[Panel]
     columns: int = 3
+    by_phase: bool = False
 
 
 def render(sheet: Sheet, formats: Iterable[str]) -> dict[str, bytes]:
@@ -96,7 +101,7 @@ def compose(sheet: Sheet) -> Figure:
         if panel[0].options is None:
             panel[0].result.plot(ax)
             continue
-        strokes += _fill(ax, panel)
+        strokes += _fill(ax, panel, sheet.by_phase)
         series[letter] = ax.get_legend_handles_labels()[0]
         if panel[0].options["view"] == "diagram":
             diagrams.append(ax)
@@ -104,32 +109,26 @@ def compose(sheet: Sheet) -> Figure:
             locator.set_params(nbins=6)
     _align_temperatures(diagrams)
     several = len({stroke.owner for stroke in strokes if stroke.owner}) > 1
-    bottom = _legend_below(figure, key(strokes) if several else _pooled(series))
+    bottom = _legend_below(
+        figure, (key_by_phase if sheet.by_phase else key)(strokes) if several else pooled(series)
+    )
     # Laid out once and then fixed: an engine left on the figure would run again for every file.
     TightLayoutEngine(pad=0.5, w_pad=1.0, h_pad=0.8, rect=(0, bottom, 1, 1)).execute(figure)
     return figure
 
 
-def _fill(ax: Axes, panel: Panel) -> list[Stroke]:
+def _fill(ax: Axes, panel: Panel, by_phase: bool) -> list[Stroke]:
     strokes: list[Stroke] = []
+    words = words_of(layer.result for layer in panel)
     for layer in panel:
-        alone = len(panel) == 1 and layer.color is None
-        pen = Pen(ax, layer.color or PALETTE[0], is_simulated(layer.result), layer.label, alone, strokes)
-        draw(layer.result, pen, **(layer.options or {}))
+        alone, simulated = by_phase or (len(panel) == 1 and layer.color is None), is_simulated(layer.result)
+        color, joined = layer.color or PALETTE[0], not (by_phase and simulated)
+        draw(
+            layer.result,
+            Pen(ax, color, simulated, layer.label, alone, strokes, words, joined),
+            **(layer.options or {}),
+        )
     return strokes
-
-
-def _pooled(series: Mapping[str, Sequence[Any]]) -> list[Any]:
-    """Each panel's named lines, once. Where a style means two things, the entries name their panels."""
-    entries: dict[tuple[str, tuple[str, ...]], tuple[Any, list[str]]] = {}
-    for letter, lines in series.items():
-        for line in lines:
-            style = (line.get_color(), line.get_linestyle(), line.get_marker())
-            entries.setdefault((line.get_label(), style), (line, []))[1].append(letter)
-    if len(series) > 1 and len({style for _, style in entries}) < len(entries):
-        for line, letters in entries.values():
-            line.set_label(f"({', '.join(letters)}) {line.get_label()}")
-    return [line for line, _ in entries.values()]
 
 
 def _align_temperatures(axes: Sequence[Axes]) -> None:

@@ -84,7 +84,10 @@ def _parts(section: Section, origin: Provenance) -> dict[str, str]:
     """The parts that a task used, as far as its kind tells, and the rest of its settings."""
     method = origin.kind(section.name).partition(".")[0]
     simulated = method == "simulation" or is_simulated(section.result)
-    unused = ("free_energy",) if simulated else ("potential", "sampler") if method == "theory" else ()
+    unused: tuple[str, ...] = (
+        ("free_energy",) if simulated else ("potential", "sampler") if method == "theory" else ()
+    )
+    unused = tuple(role for role in unused if role != "potential" or not origin.is_derived(section.name))
     settings = origin.settings(section.name)
     swept = settings.get("sweep", {})
     parts = {role: origin.part(section.name, role) for role in _ROLES if role not in (*unused, *swept)}

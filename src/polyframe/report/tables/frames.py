@@ -8,6 +8,8 @@ from polyframe.core.results import CriticalPointResult, SweepResult
 from polyframe.report.tables.layout import Table, tables_of
 from polyframe.report.tables.spreadsheet import columns_of
 
+_ASKED_FOR = ("points", "states", "states.phases")
+
 
 def data_frame(result: Result, table: str | None) -> Any:
     try:
@@ -24,9 +26,9 @@ def data_frame(result: Result, table: str | None) -> Any:
 
 
 def _main(result: Result, tables: list[Table]) -> Table | None:
-    """The table that has a row for each thing that was asked for: the longest, and of equals the innermost."""
+    """The table with a row for each thing that was asked for. For a plugin, it is the longest and innermost."""
     steps = result.results if isinstance(result, SweepResult) else [result]
+    critical = any(isinstance(step, CriticalPointResult) for step in steps)
     listed = [table for table in tables if table.role != "diagnostics" and not table.curves]
-    if any(isinstance(step, CriticalPointResult) for step in steps):
-        listed = [table for table in listed if table.name == "summary"]
-    return max(reversed(listed), key=lambda table: len(table.rows), default=next(iter(tables), None))
+    asked = [table for table in listed if table.name in (("summary",) if critical else _ASKED_FOR)]
+    return max(reversed(asked or listed), key=lambda table: len(table.rows), default=next(iter(tables), None))

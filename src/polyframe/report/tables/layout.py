@@ -13,12 +13,15 @@ import numpy as np
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudPoint,
+    CloudShadowResult,
     Curve,
     Diagnostics,
     DiagramPoint,
+    HomogeneousState,
     Phase,
     SizeFunction,
     Snapshot,
+    SpinodalResult,
     Split,
     StateResult,
     SweepResult,
@@ -38,6 +41,7 @@ from polyframe.report.contents import (
     members,
     quantities,
     step_labels,
+    words_of,
 )
 from polyframe.report.notation import Cell, Number
 
@@ -54,7 +58,7 @@ class Table:
     """Rows of named cells. The `keys` say which row is which.
 
     A table of `curves` is too long to show, and goes to CSV alone. It has one row of keys for each curve,
-    and the unit of its sizes.
+    and the unit of its sizes. `control` is the heading of the column of that name.
     """
 
     name: str
@@ -63,6 +67,7 @@ class Table:
     rows: list[Row] = attrs.Factory(list)
     curves: list[Curve | SizeFunction] = attrs.Factory(list)
     units: list[Scale | None] = attrs.Factory(list)
+    control: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -86,12 +91,12 @@ class Table:
     def heading(self, name: str) -> tuple[str, str]:
         """The group and the quantity of a column: "shadow.eta" is the shadow's eta."""
         group, _, quantity = ("", "", name) if name in self.keys else name.rpartition(".")
-        return group, quantity
+        return group, self.control if self.control and quantity == "control" else quantity
 
 
 def tables_of(result: Result, unit: Scale | None = None) -> list[Table]:
     """Every table of a result, the summary first. Lengths are also given in its unit, or else in `unit`."""
-    layout = _Layout(unit, unit)
+    layout = _Layout(unit, unit, words_of([result]).control)
     layout.add_result(result, {})
     return [table for table in layout.tables.values() if table.curves or len(table.columns) > len(table.keys)]
 
@@ -119,6 +124,7 @@ def remarks(result: Result, field: Literal["warnings", "failures"]) -> list[str]
 class _Layout:
     fallback: Scale | None
     unit: Scale | None
+    control: str | None
     tables: dict[tuple[Role, str], Table] = attrs.Factory(dict)
     critical_temperature: float | None = None
 
@@ -143,7 +149,7 @@ class _Layout:
     def _new_row(self, role: Role, name: str, keys: Row) -> Row:
         if (role, name) not in self.tables:
             taken = any(table.name == name for table in self.tables.values())
-            self.tables[role, name] = Table(f"{name} {role}" if taken else name, role)
+            self.tables[role, name] = Table(f"{name} {role}" if taken else name, role, control=self.control)
         table = self.tables[role, name]
         table.keys.extend(key for key in keys if key not in table.keys)
         table.rows.append(dict(keys))
@@ -178,7 +184,7 @@ class _Layout:
         said, plotted = quantities(record), labelled_lists(record)
         series: dict[int, dict[str, list[Cell]]] = {}
         for name, value in fields.items():
-            if name in errors or (isinstance(record, Result) and name in ("warnings", "failures")):
+            if name in errors or _is_no_answer(record, name):
                 continue
             path, error = prefix + name, fields[f"{name}_err"] if f"{name}_err" in errors else None
             if value is None or is_scalar(value):
@@ -228,10 +234,18 @@ class _Layout:
         self.tables["curve", name].units.append(self.unit)
 
 
+def _is_no_answer(record: Any, name: str) -> bool:
+    """Remarks are shown apart, and the indices of a boundary's points serve only to draw it."""
+    if isinstance(record, CloudShadowResult | SpinodalResult) and name == "curves":
+        return True
+    return isinstance(record, Result) and name in ("warnings", "failures")
+
+
 def _keys_of(item: Any, position: int, outer: Row) -> Row:
     if isinstance(item, CloudPoint):
-        return {"temperature": Number(item.temperature), "branch": item.branch}
-    if isinstance(item, Split):
+        control = {} if item.control is None else {"control": Number(item.control)}
+        return {"temperature": Number(item.temperature), **control, "branch": item.branch}
+    if isinstance(item, Split | HomogeneousState):
         return {"n": Number(item.n)}
     if isinstance(item, VolumeEstimate):
         return {"volume": Number(item.volume)}

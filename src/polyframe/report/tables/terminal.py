@@ -11,6 +11,7 @@ from rich.text import Text
 
 from polyframe.core.result import Result
 from polyframe.core.results import SweepResult
+from polyframe.core.scales import scale_of
 from polyframe.report.contents import number_at
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
@@ -19,7 +20,15 @@ from polyframe.report.text import printable
 
 _MOST_ROWS, _SAMPLED_ROWS, _FEW_ROWS = 40, 12, 10
 _GAP = 2
-_MAIN_COLUMNS = ("cloud.n", "cloud.eta", "shadow.n", "shadow.eta", "shadow.mean", "shadow.delta")
+_MAIN_COLUMNS = (
+    "cloud.n",
+    "cloud.eta",
+    "shadow.n",
+    "shadow.eta",
+    "shadow.mean",
+    "shadow.delta",
+    "separates_on",
+)
 
 
 def print_tables(results: Mapping[str, Result], console: Console) -> None:
@@ -40,14 +49,17 @@ def print_tables(results: Mapping[str, Result], console: Console) -> None:
             else:
                 for line, style in _lines(table, console):
                     say(line, style, wrap=False)
-        if (unit := origin.unit(name)) is not None:
-            say(f"  Size 1 is {unit.value:.4g} {printable(unit.unit)}.\n")
         for warning in remarks(result, "warnings"):
             say(f"Warning: {printable(warning, lines=True)}", "yellow")
         for failure in remarks(result, "failures"):
             say(f"No answer: {printable(failure, lines=True)}", "red")
         if remarks(result, "warnings") or remarks(result, "failures"):
             say("")
+    units = {name: unit for name in results if (unit := origin.unit(name) or scale_of(results[name]))}
+    for unit in dict.fromkeys(units.values()):
+        own = [printable(name) for name in units if units[name] == unit]
+        where = "" if len(own) == len(results) else f"In {', '.join(own)}: "
+        say(f"{where}Size 1 is {unit.value:.4g} {printable(unit.unit)}, and n is per cube of that side.\n")
     for name, message in origin.errors.items():
         say(f"{printable(name)} failed: {printable(message, lines=True)}\n", "red")
     for name in origin.pending:
@@ -71,8 +83,10 @@ def _abridged(table: Table) -> Table:
     names = [name for name in table.shown_columns if name not in COST or not any(table.column("trials"))]
     long = len(table.rows) > _FEW_ROWS
     if long and "shadow.n" in names:
+        if any(name.startswith("shadow.mean_in_") for name in names):
+            names.remove("shadow.mean")
         kept = (*table.keys, *_MAIN_COLUMNS, *(["stable"] if False in table.column("stable") else []))
-        names = [name for name in names if name in kept]
+        names = [name for name in names if name in kept or name.startswith("shadow.mean_in_")]
     rows = [
         {name: rounded(row.get(name), 5) if long else row.get(name) for name in names} for row in table.rows
     ]

@@ -1,7 +1,8 @@
 """Views of cloud and shadow curves."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 from polyframe.core.errors import InputError
 from polyframe.core.results import CloudPoint, CloudShadowResult, DiagramPoint
@@ -26,7 +27,7 @@ from polyframe.report.figures.quantities import (
     read,
     required_critical_temperature,
 )
-from polyframe.report.figures.views.diagram import mark_critical_point_and_maximum
+from polyframe.report.figures.views.diagram import joined, mark_critical_point_and_maximum
 from polyframe.report.figures.views.functions import draw_size_function
 from polyframe.report.notation import Number
 
@@ -46,6 +47,8 @@ def along_the_curve(result: CloudShadowResult) -> list[Stop]:
     the maximum, and there it is the cloud's density that rises along the curve. A point that a third phase
     pre-empts is not on the curve, and leaves a gap unless the true onset stands beside it.
     """
+    if result.curves is not None:
+        return _through_critical_points(result, joined(result.points, result.curves))
     gas, liquid = ([point for point in result.points if point.branch == branch] for branch in BRANCHES)
     if result.critical is not None:
         top = result.critical.temperature
@@ -74,6 +77,19 @@ def along_the_curve(result: CloudShadowResult) -> list[Stop]:
     return stops
 
 
+def _through_critical_points(result: CloudShadowResult, stops: list[Any]) -> list[Stop]:
+    """Theory's own curves, with a critical point put in wherever they pass from one branch to the other."""
+    criticals = [point for point in result.critical_points or [result.critical] if point is not None]
+    passed: list[Stop] = stops[:1]
+    for last, stop in pairwise(stops):
+        if last and stop and last.branch != stop.branch:
+            low, high = sorted([last.cloud.n, stop.cloud.n])
+            between = [p for p in criticals if low <= p.n <= high and _reaches(result, p.temperature)]
+            passed += between[:1]
+        passed.append(stop)
+    return passed
+
+
 def _reaches(result: CloudShadowResult, critical: float) -> bool:
     """Whether stable points come so close to Tc that a line through it is the curve, and not a guess at it."""
     gaps = [abs(point.temperature / critical - 1) for point in result.points]
@@ -96,7 +112,7 @@ def is_smooth(result: CloudShadowResult) -> bool:
 def diagram(result: CloudShadowResult, pen: Pen, *, x: str = "n", reduced: bool | float = False) -> None:
     """Temperature against a quantity of the cloud and shadow phases."""
     one_of("x", x, ("n", "eta", "energy", "beta_p"))
-    temperatures = Temperatures(result, reduced, pen.simulated)
+    temperatures = Temperatures(result, reduced, pen.words)
     stops, smooth = along_the_curve(result), is_smooth(result)
     if x not in ("n", "eta"):  # The critical point lacks this quantity. The curve closes without it.
         stops = [stop for stop in stops if not isinstance(stop, DiagramPoint)]
@@ -125,7 +141,7 @@ def diagram(result: CloudShadowResult, pen: Pen, *, x: str = "n", reduced: bool 
         )
     if x in ("n", "eta"):
         mark_critical_point_and_maximum(result, pen, x, temperatures)
-    pen.ax.set(xlabel=axis_label(x, pen.simulated), ylabel=temperatures.label)
+    pen.ax.set(xlabel=axis_label(x, pen.words), ylabel=temperatures.label)
 
 
 def _bare(number: Number) -> Number:
@@ -147,11 +163,11 @@ def shadows(
 ) -> None:
     """A quantity of the two shadows against temperature. At the critical point both are the parent."""
     one_of("y", y, PHASE_QUANTITIES)
-    temperatures = Temperatures(result, reduced, pen.simulated)
+    temperatures = Temperatures(result, reduced, pen.words)
     stops = along_the_curve(result)
     parent = _bare(read(result.points[0], f"cloud.{y}", unit)) if y in ("mean", "delta") and stops else None
     for branch in BRANCHES:
-        own = [stop for stop in stops if not isinstance(stop, CloudPoint) or stop.branch == branch]
+        own = [None if isinstance(stop, CloudPoint) and stop.branch != branch else stop for stop in stops]
         if not any(isinstance(stop, CloudPoint) for stop in own):
             continue
         shadow = OTHER[branch]
@@ -166,9 +182,9 @@ def shadows(
             unmarked=[index for index, stop in enumerate(own) if isinstance(stop, DiagramPoint)],
             smooth=is_smooth(result),
         )
-    if parent is not None and pen.alone:
+    if parent is not None and pen.alone and pen.joined:
         pen.ax.axhline(parent.value, color=GREY, linestyle=":", linewidth=1, label=_parent_name(pen))
-    pen.ax.set(xlabel=temperatures.label, ylabel=axis_label(y, pen.simulated, unit))
+    pen.ax.set(xlabel=temperatures.label, ylabel=axis_label(y, pen.words, unit))
 
 
 def chosen_points(
@@ -200,6 +216,8 @@ def chosen_points(
 
 def temperature_text(result: CloudShadowResult, point: CloudPoint) -> str:
     critical = critical_temperature(result)
+    if result.control_name and point.control is not None:
+        return f"{result.control_name} = {point.control:.4g}"
     return f"{point.temperature / critical:.4g} Tc" if critical else f"T = {point.temperature:.4g}"
 
 
@@ -220,7 +238,7 @@ def size_functions(
             f"plot: this curve has no point near that temperature{' on that branch' if branch else ''}. "
             f"It runs from T = {min(reached):.4g} to {max(reached):.4g}."
         )
-    if view == "sizes" and points and pen.alone:
+    if view == "sizes" and points and pen.alone and pen.joined:
         draw_size_function(
             pen.tinted(GREY), points[0].cloud.distribution, view, _parent_name(pen), Look(":"), unit
         )
@@ -231,6 +249,6 @@ def size_functions(
         if point.stable is False:
             name += ", pre-empted"
         if sum(other.branch == point.branch for other in points) > 1:
-            name += f", n = {point.cloud.n:.3g}"
+            name += f", density {point.cloud.n:.3g}"
             look = Look("-.") if index % 2 else look
         draw_size_function(pen.tinted(PHASE_COLORS[phase]), function, view, name, look, unit)

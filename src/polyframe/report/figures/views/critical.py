@@ -28,8 +28,8 @@ def collapse(result: CriticalPointResult, pen: Pen) -> None:
     ising = estimates[-1].ising
     if not any(stroke.name == "3D Ising" for stroke in pen.strokes):
         attrs.evolve(pen, color="#000000", label=None).function(ising.x, ising.value, None, "3D Ising")
-    for estimate, color in zip(estimates, colors(len(estimates)), strict=True):
-        curve, name = estimate.order_parameter, f"V = {estimate.volume:g}"
+    for estimate, color in zip(estimates, colors(len(estimates) + 1)[1:], strict=True):
+        curve, name = estimate.order_parameter, f"volume {estimate.volume:g}"
         # The steps of a sweep share a legend, so a volume keeps its marker from one to the next.
         names = list(dict.fromkeys([*(stroke.name for stroke in pen.strokes), name]))
         marker = _MARKERS[(names.index(name) - 1) % len(_MARKERS)]
@@ -59,4 +59,4 @@ def extrapolation(result: CriticalPointResult, pen: Pen, *, y: str = "temperatur
         pen.function(ends, limit.value + slope * ends, None, None, DASHED)
         pen.points([Number(0.0)], [limit], "infinite volume", CRITICAL)
     pen.ax.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True)
-    pen.ax.set(xlabel=f"$L^{{-{exponent:.2f}}}$", ylabel=f"critical {axis_label(y, True)}")
+    pen.ax.set(xlabel=f"$L^{{-{exponent:.2f}}}$", ylabel=f"critical {axis_label(y, pen.words)}")

@@ -1,5 +1,6 @@
 """What critical points, spinodals, phase splits and single states put on a phase diagram."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from polyframe.core.results import CriticalPointResult, PhaseSplitResult, SpinodalResult, StateResult
@@ -9,25 +10,36 @@ from polyframe.report.figures.quantities import Temperatures, axis_label, one_of
 _DENSITIES = ("n", "eta")
 
 
+def joined(points: Sequence[Any], curves: Sequence[Sequence[int]]) -> list[Any]:
+    """The points along each of the curves in turn, with None between one curve and the next."""
+    return [stop for curve in curves for stop in (None, *(points[index] for index in curve))][1:]
+
+
 def mark_critical_point_and_maximum(result: Any, pen: Pen, x: str, temperatures: Temperatures) -> None:
     """The maximum is left out where it would only hide under the critical point."""
     critical, maximum = result.critical, result.maximum
-    if critical is not None:
-        pen.points([read(critical, x)], [temperatures.of(critical)], "critical point", CRITICAL)
+    _mark_critical_points(result.critical_points or [critical], pen, x, temperatures)
     if maximum is not None and (critical is None or abs(maximum.n / critical.n - 1) > 0.03):
-        pen.points([read(maximum, x)], [temperatures.of(maximum)], "maximum", MAXIMUM)
+        highest = all(temperatures.of(maximum).value >= temperatures.of(p).value for p in result.points)
+        pen.points([read(maximum, x)], [temperatures.of(maximum)], "maximum" if highest else "tip", MAXIMUM)
+
+
+def _mark_critical_points(points: Sequence[Any], pen: Pen, x: str, temperatures: Temperatures) -> None:
+    found = [point for point in points if point is not None]
+    pen.points([read(p, x) for p in found], [temperatures.of(p) for p in found], "critical point", CRITICAL)
 
 
 def critical_point(
     result: CriticalPointResult, pen: Pen, *, x: str = "n", reduced: bool | float = False
 ) -> None:
     temperatures = _prepare(result, pen, x, reduced, _DENSITIES)
-    pen.points([read(result, x)], [temperatures.of(result)], "critical point", CRITICAL)
+    _mark_critical_points(result.critical_points or [result], pen, x, temperatures)
 
 
 def spinodal(result: SpinodalResult, pen: Pen, *, x: str = "n", reduced: bool | float = False) -> None:
     temperatures = _prepare(result, pen, x, reduced, _DENSITIES)
-    places, heights = [read(p, x) for p in result.points], [temperatures.of(p) for p in result.points]
+    stops = joined(result.points, result.curves) if result.curves else result.points
+    places, heights = [read(p, x) for p in stops], [temperatures.of(p) for p in stops]
     pen.points(places, heights, "spinodal", DOTTED)
     mark_critical_point_and_maximum(result, pen, x, temperatures)
 
@@ -38,8 +50,8 @@ def split(result: PhaseSplitResult, pen: Pen, *, x: str = "n", reduced: bool | f
         phases = [phase for s in result.states if (len(s.phases) > 1) == several for phase in s.phases]
         heights = [temperatures.of(result)] * len(phases)
         pen.points([read(phase, x) for phase in phases], heights, name, Look("none", filled, "s"))
-    if result.critical is not None and x in _DENSITIES:
-        pen.points([read(result.critical, x)], [temperatures.of(result.critical)], "critical point", CRITICAL)
+    if x in _DENSITIES:
+        _mark_critical_points([result.critical], pen, x, temperatures)
 
 
 def state(result: StateResult, pen: Pen, *, x: str = "n", reduced: bool | float = False) -> None:
@@ -49,6 +61,6 @@ def state(result: StateResult, pen: Pen, *, x: str = "n", reduced: bool | float 
 
 def _prepare(result: Any, pen: Pen, x: str, reduced: bool | float, choices: tuple[str, ...]) -> Temperatures:
     one_of("x", x, choices)
-    temperatures = Temperatures(result, reduced, pen.simulated)
-    pen.ax.set(xlabel=axis_label(x, pen.simulated), ylabel=temperatures.label)
+    temperatures = Temperatures(result, reduced, pen.words)
+    pen.ax.set(xlabel=axis_label(x, pen.words), ylabel=temperatures.label)
     return temperatures

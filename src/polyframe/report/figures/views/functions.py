@@ -12,15 +12,18 @@ from polyframe.core.results import Curve, SizeFunction
 from polyframe.core.units import Scale
 from polyframe.report.contents import (
     Quantity,
+    Words,
     described,
+    in_words,
     is_curve,
     is_scalar,
     labelled_lists,
     members,
     quantities,
 )
+from polyframe.report.figures.classes import merged, visible
 from polyframe.report.figures.pen import GREY, LOOKS, PHASE_COLORS, SOLID, Look, Pen, colors
-from polyframe.report.figures.quantities import axis_label
+from polyframe.report.figures.quantities import axis_label, size_word
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
 
@@ -30,13 +33,16 @@ SIZE_LABELS = {
     "mu_ex": r"excess chemical potential $\beta\mu_\mathrm{ex}(\sigma)$",
 }
 _CURVE_LABELS = {
-    "p_n": (axis_label("n", True), "probability density $p(n)$"),
-    "p_eta": (axis_label("eta", True), r"probability density $p(\eta)$"),
+    "p_n": (axis_label("n", Words()), "probability density $p(n)$"),
+    "p_eta": (axis_label("eta", Words()), r"probability density $p(\eta)$"),
     "p_energy": ("energy $E$", "probability density $p(E)$"),
-    "p_u": (axis_label("energy", True), "probability density $p(u)$"),
+    "p_u": (axis_label("energy", Words()), "probability density $p(u)$"),
 }
 _VIEW_OF_FIELD = {"distribution": "sizes", "beta_mu": "mu", "beta_mu_ex": "mu_ex"}
 _MOST_NAMED = 12
+_SIZE_CLASSES, _FLUCTUATION_CLASSES = 16, 30
+# A size whose βμ is this far below the highest is some 10¹⁰ times rarer.
+_ABSENT = 23
 
 
 def draw_size_function(
@@ -47,7 +53,7 @@ def draw_size_function(
     look: Look = SOLID,
     unit: Scale | None = None,
 ) -> None:
-    """The continuous sizes as a line, and each discrete size as a point, on a stem in a distribution."""
+    """The continuous sizes as a line, or in classes if they were counted, and each discrete size as a point."""
     scale = unit.value if unit else 1.0
     sigma, value, error = function.sigma * scale, function.value, function.value_err
     discrete = np.broadcast_to(False if function.discrete is None else function.discrete, sigma.shape)
@@ -57,10 +63,20 @@ def draw_size_function(
         smooth = np.flatnonzero(~discrete)[np.argsort(sigma[~discrete])]
         if view == "mu":
             smooth = smooth[_short_of_divergence(sigma[smooth], value[smooth])]
-        band = None if error is None else error[smooth] * per_length
-        pen.function(sigma[smooth], value[smooth] * per_length, band, name, look)
+        x, y, band = (
+            sigma[smooth],
+            value[smooth] * per_length,
+            None if error is None else error[smooth] * per_length,
+        )
+        if view == "sizes" and band is not None and pen.simulated:
+            x, y, band = merged(x, y, band, _SIZE_CLASSES)
+            pen.points(list(map(Number, x)), list(map(Number, y, band)), name, look)
+        else:
+            shown = visible(y) if view == "sizes" else slice(None)
+            x = x[shown]
+            pen.function(x, y[shown], None if band is None else band[shown], name, look)
         if view == "sizes":  # From zero, or the noise on a flat distribution would fill the plot.
-            pen.ax.update_datalim([(sigma[0], 0.0)])
+            pen.ax.update_datalim([(x[0], 0.0)])
     if discrete.any():
         atoms = np.flatnonzero(discrete)
         heights = [Number(value[atom], None if error is None else error[atom]) for atom in atoms]
@@ -68,10 +84,10 @@ def draw_size_function(
         pen.points([Number(size) for size in sigma[atoms]], heights, name if discrete.all() else None, marks)
         if view == "sizes":
             pen.ax.vlines(sigma[atoms], 0, value[atoms], color=pen.color, linewidth=0.8)
-    pen.ax.set_xlabel(for_plot(f"diameter ({unit.unit})") if unit else r"diameter $\sigma$")
+    pen.ax.set_xlabel(size_word(pen.words) + (for_plot(f" ({unit.unit})") if unit else r" $\sigma$"))
     shares = view == "sizes" and discrete.all()
     per_unit = for_plot(f" (per {unit.unit})") if unit and view == "sizes" else ""
-    label = (SIZE_LABELS.get(view) or for_plot(view)) + per_unit
+    label = (SIZE_LABELS.get(view) or for_plot(in_words(view))) + per_unit
     pen.ax.set_ylabel("share of the particles" if shares else label)
 
 
@@ -79,7 +95,11 @@ def _short_of_divergence(sigma: Array, mu: Array) -> Any:
     """Leaves out the ends at which the parent vanishes: μ(σ) dives there, and would flatten the rest."""
     margin = 0.02 * (sigma[-1] - sigma[0])
     inside = mu[(sigma >= sigma[0] + margin) & (sigma <= sigma[-1] - margin) & np.isfinite(mu)]
-    return ~(mu < inside.min() - 0.2 * np.ptp(inside) - 1) if inside.size else slice(None)
+    return (
+        ~(mu < max(inside.min() - 0.2 * np.ptp(inside) - 1, inside.max() - _ABSENT))
+        if inside.size
+        else slice(None)
+    )
 
 
 class Plotted(NamedTuple):
@@ -133,10 +153,12 @@ def _names_of(items: Sequence[Any], field: str) -> list[str]:
     if all(isinstance(record.get("label"), str) for record in records):
         return [record["label"] for record in records]
     for key in records[0] if records else ():
-        names = [f"{key} = {described(record[key])}" for record in records if is_scalar(record.get(key))]
+        names = [
+            f"{in_words(key)} = {described(record[key])}" for record in records if is_scalar(record.get(key))
+        ]
         if len(set(names)) == len(items):
             return names
-    return [f"{field} {position}" for position in range(1, len(items) + 1)]
+    return [f"{in_words(field)} {position}" for position in range(1, len(items) + 1)]
 
 
 def draw_functions(view: str, result: Any, pen: Pen, *, unit: Scale | None = None) -> None:
@@ -156,8 +178,11 @@ def draw_functions(view: str, result: Any, pen: Pen, *, unit: Scale | None = Non
         elif curve.axes:
             _draw_labelled(pen.tinted(color), function, curve.axes, named, look, unit)
         else:
-            pen.tinted(color).function(function.x, function.value, function.value_err, named, look)
-            x_label, y_label = _CURVE_LABELS.get(view, ("$x$", for_plot(view)))
+            x, y, error = function.x, function.value, function.value_err
+            if view in _CURVE_LABELS and error is not None:
+                x, y, error = merged(x, y, error, _FLUCTUATION_CLASSES)
+            pen.tinted(color).function(x, y, error, named, look)
+            x_label, y_label = _CURVE_LABELS.get(view, ("$x$", for_plot(in_words(view))))
             pen.ax.set(xlabel=x_label, ylabel=y_label)
 
 

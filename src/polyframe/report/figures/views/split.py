@@ -5,21 +5,35 @@ import numpy as np
 from polyframe.core.errors import InputError
 from polyframe.core.results import PhaseSplitResult, Split
 from polyframe.core.units import Scale
-from polyframe.report.figures.pen import GAP, GREY, LOOKS, PALETTE, SOLID, Look, Pen, ramp
+from polyframe.report.contents import Words
+from polyframe.report.figures.pen import (
+    GAP,
+    GREY,
+    LOOKS,
+    PALETTE,
+    PHASE_COLORS,
+    PHASE_LOOKS,
+    SOLID,
+    Look,
+    Pen,
+    ramp,
+)
 from polyframe.report.figures.quantities import PHASE_QUANTITIES, axis_label, one_of, read
 from polyframe.report.figures.views.functions import draw_size_function
 from polyframe.report.notation import Number
 
-_OVERALL = "overall number density $n_0$"
 _OF_THE_STATE = ("beta_p", "barrier", "surface_tension")
 _MOST_NAMED = 10
 
 
-def scan(result: PhaseSplitResult, pen: Pen, *, y: str = "n", unit: Scale | None = None) -> None:
+def scan(
+    result: PhaseSplitResult, pen: Pen, *, x: str = "n", y: str = "n", unit: Scale | None = None
+) -> None:
     """A quantity of each daughter phase, or of the whole state, against the overall density."""
     one_of("y", y, (*PHASE_QUANTITIES, "fraction", *_OF_THE_STATE))
+    one_of("x", x, ("n", "eta"))
     states = sorted(result.states, key=lambda state: state.n)
-    overall = [Number(state.n) for state in states]
+    overall = [Number(state.n if x == "n" else _overall_eta(state)) for state in states]
     if y in _OF_THE_STATE:
         pen.points(overall, [read(state, y) for state in states])
     else:
@@ -33,7 +47,12 @@ def scan(result: PhaseSplitResult, pen: Pen, *, y: str = "n", unit: Scale | None
             color, look = _style(name, index)
             smooth = sum(value is not GAP for value in values) >= 12
             pen.tinted(color).points(overall, values, name, look, smooth=smooth)
-    pen.ax.set(xlabel=_OVERALL, ylabel=axis_label(y, pen.simulated, unit))
+    own = "each phase's " if y in ("n", "eta") else ""
+    pen.ax.set(xlabel=f"overall {axis_label(x, pen.words)}", ylabel=own + axis_label(y, pen.words, unit))
+
+
+def _overall_eta(state: Split) -> float:
+    return sum(phase.eta * (1.0 if phase.fraction is None else phase.fraction) for phase in state.phases)
 
 
 def _phase_names(state: Split) -> list[str]:
@@ -44,10 +63,11 @@ def _phase_names(state: Split) -> list[str]:
 
 
 def _style(name: str, index: int) -> tuple[str, Look]:
-    fixed = {"gas": (PALETTE[0], LOOKS[0]), "liquid": (PALETTE[1], LOOKS[1])}
+    if name in PHASE_COLORS:
+        return PHASE_COLORS[name], PHASE_LOOKS[name]
     if name == "single phase":
         return GREY, Look("none", filled=False, marker="s")
-    return fixed.get(name, (PALETTE[2 + index % 4], LOOKS[2 + index % 2]))
+    return PALETTE[1 + index % 4], LOOKS[2 + index % 2]
 
 
 def density_distributions(view: str, result: PhaseSplitResult, pen: Pen) -> None:
@@ -62,10 +82,10 @@ def density_distributions(view: str, result: PhaseSplitResult, pen: Pen) -> None
             value = np.exp(value - np.nanmax(value))
             value = value / np.trapezoid(np.nan_to_num(value), ln_p.x)
             error = None if error is None else value * np.where(np.isfinite(error), error, 0)
-        name = f"n₀ = {overall:.4g}" if index % every == 0 else None
+        name = f"overall density {overall:.4g}" if index % every == 0 else None
         pen.tinted(color).function(ln_p.x, value, error, name, SOLID)
     y_label = "probability density $p(n)$" if view == "p_n" else r"$\ln p(n)$"
-    pen.ax.set(xlabel=axis_label("n", True), ylabel=y_label)
+    pen.ax.set(xlabel=axis_label("n", Words()), ylabel=y_label)
 
 
 def sizes(
@@ -82,5 +102,10 @@ def sizes(
     for index, (name, phase) in enumerate(zip(_phase_names(state), state.phases, strict=True)):
         color, look = _style(name, index) if len(state.phases) > 1 else (GREY, SOLID)
         draw_size_function(
-            pen.tinted(color), phase.distribution, "sizes", f"{name}, n₀ = {state.n:.4g}", look, unit
+            pen.tinted(color),
+            phase.distribution,
+            "sizes",
+            f"{name}, overall density {state.n:.4g}",
+            look,
+            unit,
         )

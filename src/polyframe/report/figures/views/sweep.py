@@ -17,12 +17,16 @@ from polyframe.core.results import (
 )
 from polyframe.core.units import Length, Scale, looks_measured, read_length
 from polyframe.report.contents import (
+    Quantity,
     described,
     distinct_widths,
+    in_words,
     members,
     number_at,
+    quantities,
     swept_values,
     unit_of_step,
+    words_of,
 )
 from polyframe.report.figures.pen import DASHED, GAP, PHASE_COLORS, PHASE_LOOKS, SOLID, Look, Pen
 from polyframe.report.figures.quantities import axis_label, read
@@ -38,8 +42,16 @@ from polyframe.report.text import for_plot
 _PARENT_DELTA = "parent.delta"
 
 
-def quantities_of(step: Result) -> list[str]:
-    """The numbers of a step that are most worth plotting against a swept parameter."""
+def quantities_of(sweep: SweepResult) -> list[str]:
+    """The numbers of the steps that are most worth plotting against the swept parameter, and are not it."""
+    step = next((step for step in sweep.results if step is not None), None)
+    imposed = {*sweep.values, *(["n", "eta"] if {"density", "eta"} & sweep.values.keys() else [])}
+    control = "control" if words_of([sweep]).control else "temperature"
+    names = [control if name == "temperature" else name for name in _quantities(step)]
+    return [name for name in names if name not in imposed]
+
+
+def _quantities(step: Result | None) -> list[str]:
     if isinstance(step, CriticalPointResult | SpinodalResult):
         return ["temperature", "eta", "n"]
     if isinstance(step, CloudShadowResult):
@@ -65,22 +77,24 @@ def against_parameter(
     first = next((step for step in sweep.results if step is not None), None)
     if first is None:
         raise InputError("plot: every step of this sweep failed, so there is nothing to draw.")
-    y = y or next(iter(quantities_of(first)), "")
+    y = y or next(iter(quantities_of(sweep)), "")
     x = x or _default_abscissa(sweep)
     settings = _settings(sweep, x)
     if settings is None:
         x_label = _label(first, x, pen, unit)
     else:
-        x_label = axis_label("delta" if x == _PARENT_DELTA else x.removeprefix("sampler."), pen.simulated)
+        x_label = axis_label(
+            {_PARENT_DELTA: "delta", "density": "n"}.get(x, x.removeprefix("sampler.")), pen.words
+        )
     if lengths := _lengths(swept_values(sweep).get(x, ()) if unit else ()):
         named = max(lengths, key=lambda length: bool(length.number))
         settings = [float(length.to(named.unit)) for length in lengths]
         x_label += for_plot(f" ({named.scale.symbol(named.power)})")
     drawn, units = False, [unit_of_step(step, unit) for step in sweep.results]
     for name, color, look, records in _series(sweep.results, y, temperature, reduced_temperature, branch):
-        heights = [read(record, y, own) for record, own in zip(records, units, strict=True)]
+        heights = [_read(record, y, own) for record, own in zip(records, units, strict=True)]
         if settings is None:
-            places = [read(record, x, own) for record, own in zip(records, units, strict=True)]
+            places = [_read(record, x, own) for record, own in zip(records, units, strict=True)]
         else:
             places = _places(settings, pen)
         if any(place is not GAP and height is not GAP for place, height in zip(places, heights, strict=True)):
@@ -94,7 +108,7 @@ def against_parameter(
         raise InputError(
             f"plot: no step of this sweep has numbers at x = {x!r} and y = {y!r}. For x, name one of "
             f"{', '.join(sweep.values)}. For y, give a dotted path, such as "
-            f"{', '.join(quantities_of(first)) or 'critical.temperature'}."
+            f"{', '.join(quantities_of(sweep)) or 'critical.temperature'}."
         )
     pen.ax.set(xlabel=x_label, ylabel=_label(first, y, pen, unit))
 
@@ -146,7 +160,12 @@ def _series(
 ) -> list[tuple[str | None, str | None, Look, list[Any]]]:
     """For each line: its name, colour and look, and the record of each step in which to look `y` up."""
     head = y.partition(".")[0]
-    if any(isinstance(step, SpinodalResult) for step in steps) and head in ("temperature", "n", "eta"):
+    if any(isinstance(step, SpinodalResult) for step in steps) and head in (
+        "temperature",
+        "control",
+        "n",
+        "eta",
+    ):
         return [
             ("critical point", None, SOLID, [getattr(step, "critical", None) for step in steps]),
             ("spinodal maximum", None, DASHED, [getattr(step, "maximum", None) for step in steps]),
@@ -180,9 +199,21 @@ def _shared_temperature(steps: Sequence[Any], points: Sequence[Any]) -> str:
     return ", at differing T"
 
 
+def _power(record: Any, path: str) -> int:
+    """The power of length in one of a plugin's own fields."""
+    return 0 if path == "mean" else quantities(record).get(path, Quantity()).power
+
+
+def _read(record: Any, path: str, unit: Scale | None) -> Number:
+    number = read(record, path, unit)
+    return number.times(unit.factor(power)) if unit and (power := _power(record, path)) else number
+
+
 def _label(step: Result, y: str, pen: Pen, unit: Scale | None) -> str:
     group, _, quantity = y.rpartition(".")
-    label = axis_label(quantity, pen.simulated, unit)
+    label = axis_label(quantity, pen.words, unit)
+    if unit and (power := _power(step, y)):
+        label += for_plot(f" ({unit.symbol(power)})")
     if group == "critical" or (not group and isinstance(step, CriticalPointResult)):
         return f"critical {label}"
-    return label if group in ("", "cloud", "shadow") else for_plot(y)
+    return label if group in ("", "cloud", "shadow") else for_plot(in_words(y))

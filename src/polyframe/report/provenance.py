@@ -42,6 +42,7 @@ class Provenance:
     errors: Mapping[str, str] = attrs.Factory(dict)
     pending: tuple[str, ...] = ()
     notes: Mapping[str, Mapping[str, Any]] = attrs.Factory(dict)
+    outdated: Mapping[str, str] = attrs.Factory(dict)
 
     @classmethod
     def of(cls, results: object) -> "Provenance":

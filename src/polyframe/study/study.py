@@ -98,7 +98,7 @@ class Study:
         plans = self._plans(planner)
         pool = Workers(workers, executor, stop)
         folder = None if out is None else Path(out)
-        questions = {name: _question(plan, planner._identities) for name, plan in plans.items()}
+        questions = {name: _question(plan, planner.identities) for name, plan in plans.items()}
         ledger = self._ledger(plans, questions, planner.registry)
         afresh = _overwritten(overwrite)
         with open_store(folder, ledger, questions, seed_is_free=self.seed is None, overwrite=afresh) as store:

@@ -25,8 +25,6 @@ from polyframe.study.input.spelling import suggest
 from polyframe.study.input.sweeps import changed, columns_of, step_label, swept_lengths
 from polyframe.study.storage.identity import Identities
 
-__all__ = ["Plan", "Planner", "TaskParts", "as_input_error", "check_part"]
-
 
 class TaskParts:
     """The parts that a task `needs`. The others are withheld, since its identity does not cover them."""
@@ -109,7 +107,7 @@ class Planner:
     def __init__(self, registry: Registry, tasks: Mapping[str, Task] | None = None) -> None:
         self.registry = registry
         self._tasks = tasks or {}
-        self._identities = Identities()
+        self.identities = Identities()
         # The plans of the tasks that others name, by the id of the copy that those others hold.
         self._handed: dict[int, tuple[Task, Plan]] = {}
 
@@ -147,8 +145,8 @@ class Planner:
         return Plan(
             task=task,
             parts=ready,
-            digest=self._identities.digest([bare, fluid], code=True),
-            lineage=self._identities.digest([seeded, fluid], code=False),
+            digest=self.identities.digest([bare, fluid], code=True),
+            lineage=self.identities.digest([seeded, fluid], code=False),
         )
 
     def _required(self, role: str, task: Task, offered: Mapping[str, Any]) -> Any:
@@ -221,8 +219,8 @@ class Planner:
             parts=ReadyParts(
                 fixed, first.given, first.mean if len({s.parts.mean for s in steps}) == 1 else None
             ),
-            digest=self._identities.digest(identity, code=True),
-            lineage=self._identities.digest(identity, code=False),
+            digest=self.identities.digest(identity, code=True),
+            lineage=self.identities.digest(identity, code=False),
             steps=tuple(steps),
             values=written | in_numbers,
             written={key: written[key] for key in in_numbers},

@@ -216,7 +216,7 @@ class Runner:
         return encode(swept), max(spans)
 
     def _recipe(self, plan: Plan) -> Recipe:
-        return self._planner._identities.recipe(plan.digest)
+        return self._planner.identities.recipe(plan.digest)
 
     def _note_use(self, asker: Plan, plan: Plan) -> None:
         """Refuse a circle of tasks that ask for one another, which would wait for ever."""

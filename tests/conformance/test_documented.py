@@ -41,6 +41,26 @@ def test_every_option_of_a_measured_parent_is_on_its_page():
     assert [name for name in options if f"`{name}`" not in PAGES["measured-sizes.md"]] == []
 
 
+def documented_fields():
+    """The names in the first column of each section's table, by the section's heading."""
+    sections = re.split(r"^#+ `?(.+?)`?$", PAGES["results.md"], flags=re.MULTILINE)[1:]
+    return {
+        heading: set(re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", text, re.MULTILINE))))
+        for heading, text in zip(sections[::2], sections[1::2], strict=True)
+    }
+
+
+def test_the_reference_has_every_field_of_every_public_record_and_no_other():
+    public = [getattr(module, name) for module in (pf.results, pf.theory, pf.simulation) for name in module.__all__]
+    records = [cls for cls in public if isinstance(cls, type) and issubclass(cls, pf.Record)]
+    documented = documented_fields()
+    for record in records:
+        fields = {field.name for field in attrs.fields(record)}
+        known = documented["Common fields"].union(*(documented.get(cls.__name__, ()) for cls in record.__mro__))
+        assert {name.removesuffix("_err") for name in fields} - known == set(), record.__name__
+        assert documented[record.__name__] <= fields
+
+
 def names_used(source):
     """Each name that a module takes from Polyframe, with the module that it takes it from."""
     for node in ast.walk(ast.parse(source.read_text("utf-8"))):

@@ -8,6 +8,8 @@ from typing import Any
 
 import attrs
 
+from polyframe.study.execution.plan import Planner
+from polyframe.study.input.registry import Registry
 from polyframe import Context, PolyframeError, Result, Study, Task, load, report
 from polyframe.core.plain import plain
 from polyframe.testing.rule import require
@@ -75,6 +77,8 @@ class _Interrupted(PolyframeError):
 def resumes_to_the_same_result(task: Task) -> None:
     """The task is stopped as it ends. Run again, it gets all its pieces back from their checkpoints."""
     results: list[Result] = []
+    plan = Planner(Registry()).plan(task, {})
+    task = plan.task
 
     @attrs.frozen(kw_only=True)
     class Stopped(Task):
@@ -87,7 +91,7 @@ def resumes_to_the_same_result(task: Task) -> None:
         # A built-in method does not count towards the identity of a task, as the list itself would.
         keep = staticmethod(results.append)
 
-    stopped = Stopped(**{role: getattr(task, role) for role in task.needs})
+    stopped = Stopped(**plan.parts)
     with tempfile.TemporaryDirectory() as folder:
         for attempt in (1, 2):
             try:

@@ -51,12 +51,16 @@ def documented_fields():
 
 
 def test_the_reference_has_every_field_of_every_public_record_and_no_other():
-    public = [getattr(module, name) for module in (pf.results, pf.theory, pf.simulation) for name in module.__all__]
+    public = [
+        getattr(module, name) for module in (pf.results, pf.theory, pf.simulation) for name in module.__all__
+    ]
     records = [cls for cls in public if isinstance(cls, type) and issubclass(cls, pf.Record)]
     documented = documented_fields()
     for record in records:
         fields = {field.name for field in attrs.fields(record)}
-        known = documented["Common fields"].union(*(documented.get(cls.__name__, ()) for cls in record.__mro__))
+        known = documented["Common fields"].union(
+            *(documented.get(cls.__name__, ()) for cls in record.__mro__)
+        )
         assert {name.removesuffix("_err") for name in fields} - known == set(), record.__name__
         assert documented[record.__name__] <= fields
 

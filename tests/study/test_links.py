@@ -15,7 +15,7 @@ from polyframe.study.input.registry import Registry
 class Ratio(pf.Task):
     needs = ()
 
-    of: object = pf.other_task()
+    of: str | pf.Task = pf.other_task()
 
     def run(self, context):
         return Number(value=context.result(self.of).value / self.of.parent.width)

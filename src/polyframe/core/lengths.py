@@ -4,6 +4,7 @@ A part keeps a length with a unit as a `Length` until the planner, which knows t
 it with plain numbers. A parent with a scale of its own reduces its lengths as it is made.
 """
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -225,6 +226,8 @@ def _number(mean: Length, value: Any) -> float:
 def _parsed(value: Any, name: str, power: int) -> Any:
     def one(item: Any) -> Any:
         item = as_given(item)
+        if isinstance(item, str) and re.fullmatch(r"[-+.\deE ]+", item):
+            raise InputError(f'{name} = "{item}" has no unit. Give it one, or leave out the quotes.')
         return _read(item, name, power) if isinstance(item, str | Length) or is_quantity(item) else item
 
     if is_quantity(value):

@@ -1,17 +1,20 @@
 """What a record holds, found without knowing its class, so that a plugin's results are reported too."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 
+from polyframe.core.errors import InputError
 from polyframe.core.lengths import power_of
 from polyframe.core.records import Array
 from polyframe.core.results import CriticalPointResult, Curve, Phase, SizeFunction, SweepResult
 from polyframe.core.scales import scale_of, swept_as_written
-from polyframe.core.units import Scale
+from polyframe.core.units import Length, Scale, read_length
 from polyframe.report.notation import Cell, Number, shown
 
 T = TypeVar("T")
@@ -210,6 +213,17 @@ def unit_of_step(step: Any, unit: Scale | None) -> Scale | None:
 def swept_values(sweep: SweepResult) -> dict[str, Any]:
     """The swept values by key, with lengths as the user wrote them."""
     return {**sweep.values, **swept_as_written(sweep)}
+
+
+def swept_in_one_unit(sweep: SweepResult, key: str) -> list[Length]:
+    """The values of a key that was swept through lengths with units. For any other key there are none."""
+    written = swept_values(sweep).get(key, ())
+    for power in (1, -1, 3, -3) if any(map(scale_of, sweep.results)) else ():
+        with suppress(InputError, StopIteration):
+            first = read_length(next(value for value in written if value != 0), power)
+            zero = Length(Fraction(), first.unit, power)
+            return [read_length(value or zero, power).in_unit_of(first) for value in written]
+    return []
 
 
 def step_labels(sweep: SweepResult) -> list[str]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
-from polyframe.study.execution.plan import Planner
-from polyframe.study.input.registry import Registry
 from polyframe import Context, PolyframeError, Result, Study, Task, load, report
 from polyframe.core.plain import plain
+from polyframe.study.execution.plan import Planner
+from polyframe.study.input.registry import Registry
 from polyframe.testing.rule import require
 
 

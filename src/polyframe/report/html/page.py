@@ -15,7 +15,8 @@ from polyframe.core.result import Result
 from polyframe.report.contents import described, is_simulated
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
-from polyframe.report.tables.layout import Table, remarks, tables_of
+from polyframe.report.tables.layout import remarks, tables_of
+from polyframe.report.tables.table import Table
 from polyframe.report.text import printable
 
 _MOST_ROWS = 2000

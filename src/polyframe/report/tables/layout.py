@@ -10,6 +10,8 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
+from polyframe.report.tables.table import COST, Role, Row, Table, in_unit
+from polyframe.report.contents import swept_in_one_unit
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudPoint,
@@ -45,65 +47,12 @@ from polyframe.report.contents import (
 )
 from polyframe.report.notation import Cell, Number
 
-Row: TypeAlias = dict[str, Cell]
-Role: TypeAlias = Literal["answer", "diagnostics", "curve"]
-
-# A cloud phase has the parent's sizes, so these columns mostly repeat one number. CSV files keep them.
-_REPETITIVE = ("cloud.mean", "cloud.delta")
-COST = ("trials", "cpu_seconds")
-
-
-@attrs.frozen
-class Table:
-    """Rows of named cells. The `keys` say which row is which.
-
-    A table of `curves` is too long to show, and goes to CSV alone. It has one row of keys for each curve,
-    and the unit of its sizes. `control` is the heading of the column of that name.
-    """
-
-    name: str
-    role: Role
-    keys: list[str] = attrs.Factory(list)
-    rows: list[Row] = attrs.Factory(list)
-    curves: list[Curve | SizeFunction] = attrs.Factory(list)
-    units: list[Scale | None] = attrs.Factory(list)
-    control: str | None = None
-
-    @property
-    def columns(self) -> list[str]:
-        """The keys, then every other name under which some row has a value."""
-        names = dict.fromkeys(name for row in self.rows for name in row)
-        filled = [name for name in names if any(row.get(name) is not None for row in self.rows)]
-        return self.keys + [name for name in filled if name not in self.keys]
-
-    @property
-    def shown_columns(self) -> list[str]:
-        """The columns that a reader sees."""
-        return [name for name in self.columns if not (name.startswith(_REPETITIVE) and self._constant(name))]
-
-    def _constant(self, name: str) -> bool:
-        values = [cell.value for cell in self.column(name) if isinstance(cell, Number)]
-        return bool(values) and np.ptp(values) <= 0.005 * max(values) + NARROW
-
-    def column(self, name: str) -> list[Cell]:
-        return [row.get(name) for row in self.rows]
-
-    def heading(self, name: str) -> tuple[str, str]:
-        """The group and the quantity of a column: "shadow.eta" is the shadow's eta."""
-        group, _, quantity = ("", "", name) if name in self.keys else name.rpartition(".")
-        return group, self.control if self.control and quantity == "control" else quantity
-
 
 def tables_of(result: Result, unit: Scale | None = None) -> list[Table]:
     """Every table of a result, the summary first. Lengths are also given in its unit, or else in `unit`."""
     layout = _Layout(unit, unit, words_of([result]).control)
     layout.add_result(result, {})
     return [table for table in layout.tables.values() if table.curves or len(table.columns) > len(table.keys)]
-
-
-def in_unit(name: str, unit: Scale, power: int = 1) -> str:
-    """The name of a column in the user's unit, such as "mean_in_nm" or "q_per_nm"."""
-    return f"{name}_{'in' if power > 0 else 'per'}_{unit.unit.replace('.', '')}{abs(power) if abs(power) > 1 else ''}"
 
 
 def remarks(result: Result, field: Literal["warnings", "failures"]) -> list[str]:
@@ -134,10 +83,9 @@ class _Layout:
             self.critical_temperature = critical_temperature(result)
             self._add_record("summary", result, keys, {})
             return
+        columns = _swept_columns(result)
         for index, step in enumerate(result.results):
-            swept = keys | {name: _swept(values[index]) for name, values in result.values.items()}
-            for name, written in swept_as_written(result).items():
-                swept[f"{name} as given"] = described(written[index])
+            swept = keys | {name: column[index] for name, column in columns.items()}
             deltas = result.deltas
             if deltas and len(set(deltas)) > 1 and "parent.delta" not in swept:
                 swept["parent.delta"] = Number(deltas[index])
@@ -265,8 +213,16 @@ def _outer_name(name: str, record: Any) -> str:
     return "overall_n" if name == "n" and type(record) is Phase else f"outer.{name}"
 
 
-def _swept(value: Any) -> Cell:
-    return cell(value) if is_scalar(value) else described(value)
+def _swept_columns(sweep: SweepResult) -> dict[str, list[Cell]]:
+    """The swept values, and lengths once more in the unit that they were given in."""
+    columns: dict[str, list[Cell]] = {}
+    for key, values in sweep.values.items():
+        lengths = swept_in_one_unit(sweep, key)
+        if not lengths or key in swept_as_written(sweep):
+            columns[key] = [cell(value) if is_scalar(value) else described(value) for value in values]
+        if lengths:
+            columns[in_unit(key, lengths[0].scale, lengths[0].power)] = [Number(float(x.number)) for x in lengths]
+    return columns
 
 
 def _is_series(value: Any) -> bool:

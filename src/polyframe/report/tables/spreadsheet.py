@@ -11,7 +11,7 @@ import numpy as np
 from polyframe.core.results import Curve
 from polyframe.report.contents import abscissae
 from polyframe.report.notation import Cell, Number
-from polyframe.report.tables.layout import Table, in_unit
+from polyframe.report.tables.table import Table, in_unit
 from polyframe.report.text import for_spreadsheet
 
 

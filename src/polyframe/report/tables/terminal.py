@@ -15,7 +15,8 @@ from polyframe.core.scales import scale_of
 from polyframe.report.contents import number_at
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
-from polyframe.report.tables.layout import COST, Table, remarks, tables_of
+from polyframe.report.tables.layout import remarks, tables_of
+from polyframe.report.tables.table import COST, Table
 from polyframe.report.text import printable
 
 _MOST_ROWS, _SAMPLED_ROWS, _FEW_ROWS = 40, 12, 10

@@ -166,6 +166,11 @@ class Planner:
             if not isinstance(other, str):
                 with as_input_error(f"{key}: "):
                     return self.plan(other, available, naming)
+            if isinstance(available, ReadyParts):
+                raise InputError(
+                    f'{key} = "{other}": only a task of the study can name another, since its identity must cover '
+                    "that one. Pass on a task, such as that in a field of your own."
+                )
             if other not in self._tasks:
                 raise InputError(
                     f'{key} = "{other}" is not a task of this study. {suggest(other, self._tasks)}'

@@ -19,6 +19,10 @@ from polyframe.core.task import Task
 REQUIRED = inspect.Parameter.empty
 
 
+class WithUnit(str):
+    """The type of a length that is written with its unit."""
+
+
 @attrs.frozen
 class Parameter:
     """`type` is `Any` where the class does not say, and `default` is `REQUIRED` where there is none."""
@@ -49,12 +53,12 @@ def _or_with_units(hint: Any) -> Any:
     """The type with text allowed wherever it has a number."""
     origin, inner = typing.get_origin(hint), tuple(map(_or_with_units, typing.get_args(hint)))
     if np.ndarray in (hint, origin):
-        return np.ndarray | tuple[str, ...]
+        return np.ndarray | tuple[WithUnit, ...]
     if origin in (typing.Union, types.UnionType):
         return functools.reduce(operator.or_, inner)
     if origin in (tuple, list, Sequence):
         return types.GenericAlias(origin, inner)
-    return float | str if hint is float else hint
+    return float | WithUnit if hint is float else hint
 
 
 def _resolved(hint: Any, cls: type) -> Any:

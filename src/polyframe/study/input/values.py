@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 import cattrs
 import numpy as np
 
+from polyframe.study.input.signatures import WithUnit
 from polyframe.core.units import NO_UNIT, looks_measured
 from polyframe.study.input.description import toml_key, toml_value
 from polyframe.study.input.spelling import suggest
@@ -78,6 +79,7 @@ def strict_converter(folder: Path) -> cattrs.Converter:
     # cattrs looks these up by class before it tries any predicate.
     for types, hook in hooks[1:6]:
         converter.register_structure_hook(types[0], hook)
+    converter.register_structure_hook(WithUnit, _with_unit)
     converter.register_structure_hook(enum.Enum, _member)
     return converter
 
@@ -116,6 +118,13 @@ def _flag(value: Any, _: Any) -> bool:
 def _text(value: Any, _: Any) -> str:
     if not isinstance(value, str):
         raise wrong(value, "text in quotes")
+    return value
+
+
+def _with_unit(value: Any, _: Any) -> str:
+    """The field's own converter reads it."""
+    if not isinstance(value, str):
+        raise wrong(value, "a number and its unit in quotes")
     return value
 
 

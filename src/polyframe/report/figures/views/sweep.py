@@ -6,6 +6,7 @@ from contextlib import suppress
 from numbers import Real
 from typing import Any
 
+from polyframe.report.contents import swept_in_one_unit
 from polyframe.core.errors import InputError
 from polyframe.core.result import Result
 from polyframe.core.results import (
@@ -86,10 +87,9 @@ def against_parameter(
         x_label = axis_label(
             {_PARENT_DELTA: "delta", "density": "n"}.get(x, x.removeprefix("sampler.")), pen.words
         )
-    if lengths := _lengths(swept_values(sweep).get(x, ()) if unit else ()):
-        named = max(lengths, key=lambda length: bool(length.number))
-        settings = [float(length.to(named.unit)) for length in lengths]
-        x_label += for_plot(f" ({named.scale.symbol(named.power)})")
+    if unit and (lengths := swept_in_one_unit(sweep, x)):
+        settings = [float(length.number) for length in lengths]
+        x_label += for_plot(f" ({lengths[0].scale.symbol(lengths[0].power)})")
     drawn, units = False, [unit_of_step(step, unit) for step in sweep.results]
     for name, color, look, records in _series(sweep.results, y, temperature, reduced_temperature, branch):
         heights = [_read(record, y, own) for record, own in zip(records, units, strict=True)]
@@ -123,14 +123,6 @@ def _settings(sweep: SweepResult, x: str) -> Sequence[Any] | None:
     if x in sweep.values:
         return sweep.values[x]
     return sweep.deltas if x == _PARENT_DELTA else None
-
-
-def _lengths(settings: Sequence[Any]) -> list[Length]:
-    """The settings, if they are written as lengths or as their inverses or cubes."""
-    for power in (1, -1, 3, -3) if any(map(looks_measured, settings)) else ():
-        with suppress(InputError):
-            return [read_length(setting or "0 m", power) for setting in settings]
-    return []
 
 
 def _all_numbers(settings: Sequence[Any]) -> bool:

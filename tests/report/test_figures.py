@@ -1,6 +1,7 @@
 """Which figures a report has, and what is on them."""
 
 import io
+import re
 
 import matplotlib
 import pytest
@@ -9,8 +10,10 @@ from report import made_up
 
 from polyframe.report.figures import overview
 from polyframe.report.figures.gallery import sheets_of
+from polyframe.report.figures.pen import PHASE_COLORS
 from polyframe.report.figures.sheets import compose, render
 from polyframe.report.provenance import Provenance
+from polyframe.results import SweepResult
 
 MONODISPERSE = {"parent": {"kind": "monodisperse"}}
 
@@ -36,6 +39,10 @@ def heights(ax, label):
         (made_up.phase_split(True), ["scan", "p_n", "sizes"]),
         (made_up.state(), ["fluctuations", "sizes"]),
         (made_up.sweep_of_widths(), ["sweep"]),
+        (
+            SweepResult(values={"density": (0.1, 0.2)}, results=(made_up.state(n=0.1), made_up.state(n=0.2))),
+            ["sweep", "fluctuations", "sizes"],
+        ),
         (made_up.sweep_of_weights(), ["sweep", "sizes"]),
     ],
 )
@@ -44,6 +51,13 @@ def test_each_result_gets_its_figures_with_data_and_labelled_axes(result, names)
     assert [sheet.name for sheet in sheets] == names
     for ax in (ax for sheet in sheets for ax in compose(sheet).axes):
         assert all((ax.lines, ax.get_xlabel(), ax.get_ylabel()))
+        assert not ("$n$" in ax.get_xlabel() and "$n$" in ax.get_ylabel())
+        for line in (line for line in ax.lines if not line.get_label().startswith("_")):
+            label = line.get_label()
+            assert not re.search(r"[a-z][._][a-z]", label)
+            if ": " not in label:  # The steps of a sweep have the colours to themselves.
+                assert line.get_color() == PHASE_COLORS.get(re.match(r"\w+", label)[0], line.get_color())
+            assert line.get_color() not in PHASE_COLORS.values() or re.search("gas|liquid", label)
 
 
 def test_a_simulated_curve_takes_its_tc_from_another_task_on_the_same_fluid():
@@ -99,3 +113,11 @@ def test_figures_neither_follow_nor_change_the_users_settings():
     assert b"<svg" in plain["svg"]
     assert plain["pdf"].startswith(b"%PDF")
     assert b"/Type3" not in plain["pdf"]
+
+
+def test_a_theory_of_the_potential_meets_the_simulation_in_plain_temperatures():
+    results = {"t": made_up.cloud_curve(tc=1.4), "s": made_up.cloud_curve(True, tc=1.25, reduced=(0.8,))}
+    direct, reduced = overview.phase_diagrams(fluids(results, t={"free_energy": {"kind": "from-potential"}}))
+    ax = compose(direct).axes[0]
+    assert (heights(ax, "t (theory): critical point"), heights(ax, "s (simulation): cloud")) == ({1.4}, {1.0})
+    assert reduced.name == "phase-diagram-reduced"

@@ -193,3 +193,36 @@ def test_a_label_is_text_and_not_mathematics(ax, label):
     ax.figure.draw_without_rendering()
     entry = ax.get_legend().get_texts()[0].get_text()
     assert entry.replace(r"\$", "$").lstrip("\u200b") == f"{label}: spinodal"
+
+
+def test_theorys_own_curves_are_joined_as_they_are_listed(ax):
+    result = attrs.evolve(made_up.cloud_curve(reduced=(0.9, 0.8, 0.7)), curves=((2, 0, 1, 3, 2), (4, 5)))
+    n = [point.cloud.n for point in result.points]
+    expected = [n[2], n[0], n[1], n[3], n[2], np.nan, n[4], n[5]]
+    np.testing.assert_array_equal(result.plot(ax).lines[0].get_xdata(), expected)
+
+
+def test_a_models_own_variables_are_the_axes_unless_the_steps_of_a_sweep_differ_in_them(ax):
+    plain = made_up.critical_point(tc=2.0)
+    polymer = attrs.evolve(plain, control=0.5, control_name="χ", eta_name="polymer fraction")
+    assert drawn(polymer.plot(ax, x="eta"), "critical point").tolist() == [[0.168, 0.5]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("polymer fraction", "χ")
+    both = r.SweepResult(values={"free_energy": ("a", "b")}, results=(polymer, plain))
+    other = both.plot(Figure().add_subplot(), view="diagram")
+    assert [line.get_ydata()[0] for line in other.lines] == [2, 2]
+
+
+def test_an_isotherm_marks_the_states_that_would_separate(ax):
+    states = [
+        r.HomogeneousState(
+            **made_up.phase_fields(n),
+            **dict.fromkeys(["beta_mu", "beta_mu_ex"], made_up.size_function(made_up.SIGMA, False)),
+            **dict.fromkeys(["beta_p", "compressibility", "compressibility_factor"], 2 * n),
+            stable=n < 0.15,
+            locally_stable=n < 0.25,
+        )
+        for n in (0.3, 0.1, 0.2)
+    ]
+    r.EquationOfStateResult(temperature=1.0, states=tuple(states)).plot(ax, x="n")
+    assert drawn(ax, "single phase")[:, 0].tolist() == [0.1, 0.2, 0.3]
+    assert [drawn(ax, name).tolist() for name in ("metastable", "unstable")] == [[[0.2, 0.4]], [[0.3, 0.6]]]

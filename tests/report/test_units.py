@@ -73,7 +73,10 @@ def test_a_sweep_is_drawn_against_lengths_and_each_step_in_its_own_scale(results
     ax = results["means"].plot(Figure().add_subplot(), y="cloud.mean", branch="gas")
     assert ax.lines[0].get_xydata().tolist() == [[200, 200], [400, 400]]
     assert set(results["means"].to_frame()["cloud.mean_in_nm"]) == {200, 400}
-    assert results["reaches"].to_frame("summary")[["reach", "reach_in_nm"]].to_numpy().tolist() == [[0.1, 20], [0.25, 50]]
+    assert results["reaches"].to_frame()[["reach", "reach_in_nm"]].drop_duplicates().to_numpy().tolist() == [
+        [0.1, 20],
+        [0.25, 50],
+    ]
 
 
 @pytest.mark.parametrize(

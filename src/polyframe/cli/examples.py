@@ -34,11 +34,15 @@ def write_example(name: str, out: Path | None) -> str:
         if not beside.exists():
             files[beside] = content
         elif not beside.is_file() or beside.read_text("utf-8", errors="replace") != content:
-            raise InputError(f"{beside} is in the way of the example's own. Choose another folder with --out.")
+            raise InputError(
+                f"{beside} is in the way of the example's own. Choose another folder with --out."
+            )
     for file, content in files.items():
         try:
             with file.open("x", encoding="utf-8") as stream:
                 stream.write(content)
         except OSError as error:
-            raise InputError(f"{file} was not written: {error.strerror}. Choose another with --out.") from None
+            raise InputError(
+                f"{file} was not written: {error.strerror}. Choose another with --out."
+            ) from None
     return f"Wrote {' and '.join(map(str, files))}. Run it with: polyframe run {path}"

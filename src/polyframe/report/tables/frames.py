@@ -6,8 +6,8 @@ from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.result import Result
 from polyframe.core.results import CriticalPointResult, SweepResult
 from polyframe.report.tables.layout import tables_of
-from polyframe.report.tables.table import Table
 from polyframe.report.tables.spreadsheet import columns_of
+from polyframe.report.tables.table import Table
 
 _ASKED_FOR = ("points", "states", "states.phases")
 

@@ -5,13 +5,11 @@ sequence of records makes a further table, whose rows begin with the keys of the
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from polyframe.report.tables.table import COST, Role, Row, Table, in_unit
-from polyframe.report.contents import swept_in_one_unit
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudPoint,
@@ -32,7 +30,6 @@ from polyframe.core.results import (
 from polyframe.core.scales import scale_of, swept_as_written
 from polyframe.core.units import Scale
 from polyframe.report.contents import (
-    NARROW,
     Quantity,
     cell,
     critical_temperature,
@@ -43,9 +40,11 @@ from polyframe.report.contents import (
     members,
     quantities,
     step_labels,
+    swept_in_one_unit,
     words_of,
 )
 from polyframe.report.notation import Cell, Number
+from polyframe.report.tables.table import COST, Role, Row, Table, in_unit
 
 
 def tables_of(result: Result, unit: Scale | None = None) -> list[Table]:
@@ -221,7 +220,9 @@ def _swept_columns(sweep: SweepResult) -> dict[str, list[Cell]]:
         if not lengths or key in swept_as_written(sweep):
             columns[key] = [cell(value) if is_scalar(value) else described(value) for value in values]
         if lengths:
-            columns[in_unit(key, lengths[0].scale, lengths[0].power)] = [Number(float(x.number)) for x in lengths]
+            columns[in_unit(key, lengths[0].scale, lengths[0].power)] = [
+                Number(float(x.number)) for x in lengths
+            ]
     return columns
 
 

@@ -62,5 +62,3 @@ class Table:
 def in_unit(name: str, unit: Scale, power: int = 1) -> str:
     """The name of a column in the user's unit, such as "mean_in_nm" or "q_per_nm"."""
     return f"{name}_{'in' if power > 0 else 'per'}_{unit.unit.replace('.', '')}{abs(power) if abs(power) > 1 else ''}"
-
-

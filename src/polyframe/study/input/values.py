@@ -14,9 +14,9 @@ from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 import cattrs
 import numpy as np
 
-from polyframe.study.input.signatures import WithUnit
 from polyframe.core.units import NO_UNIT, looks_measured
 from polyframe.study.input.description import toml_key, toml_value
+from polyframe.study.input.signatures import WithUnit
 from polyframe.study.input.spelling import suggest
 
 Key: TypeAlias = str | int

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from numbers import Real
 from typing import Any
 
-from polyframe.report.contents import swept_in_one_unit
 from polyframe.core.errors import InputError
 from polyframe.core.result import Result
 from polyframe.core.results import (
@@ -16,7 +14,7 @@ from polyframe.core.results import (
     StateResult,
     SweepResult,
 )
-from polyframe.core.units import Length, Scale, looks_measured, read_length
+from polyframe.core.units import Scale
 from polyframe.report.contents import (
     Quantity,
     described,
@@ -25,7 +23,7 @@ from polyframe.report.contents import (
     members,
     number_at,
     quantities,
-    swept_values,
+    swept_in_one_unit,
     unit_of_step,
     words_of,
 )

@@ -55,8 +55,8 @@ def test_each_result_gets_its_figures_with_data_and_labelled_axes(result, names)
         for line in (line for line in ax.lines if not line.get_label().startswith("_")):
             label = line.get_label()
             assert not re.search(r"[a-z][._][a-z]", label)
-            if ": " not in label:  # The steps of a sweep have the colours to themselves.
-                assert line.get_color() == PHASE_COLORS.get(re.match(r"\w+", label)[0], line.get_color())
+            if ": " not in label and (phase := re.search("gas|liquid", label)):  # else it has a step's colour
+                assert line.get_color() == PHASE_COLORS[phase[0]]
             assert line.get_color() not in PHASE_COLORS.values() or re.search("gas|liquid", label)
 
 

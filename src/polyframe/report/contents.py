@@ -177,7 +177,7 @@ def in_words(key: str) -> str:
         "eta": "volume fraction",
         "n": "density",
         "z": "Schulz z",
-        "mean": "mean size",
+        "mean": "parent's mean size",
     }
     role, _, name = key.partition(".")
     name = name if name and role in ("parent", "potential", "sampler", "free_energy") else key

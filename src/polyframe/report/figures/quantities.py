@@ -6,7 +6,7 @@ from typing import Any
 
 from polyframe.core.errors import InputError
 from polyframe.core.units import Scale
-from polyframe.report.contents import Words, critical_temperature, in_words, number_at
+from polyframe.report.contents import Quantity, Words, critical_temperature, in_words, number_at, quantities
 from polyframe.report.figures.pen import GAP
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
@@ -49,8 +49,15 @@ def size_word(words: Words) -> str:
 
 def read(record: Any, path: str, unit: Scale | None = None) -> Number:
     """A number to plot, or a gap in the line where the record has none."""
-    number = number_at(record, path) or GAP
-    return number.times(unit.value) if unit and path.rpartition(".")[2] == "mean" else number
+    number = number_at(record, path)
+    if number is None:
+        return GAP
+    return number.times(unit.factor(length_power(record, path))) if unit else number
+
+
+def length_power(record: Any, path: str) -> int:
+    """The power of length in a phase's mean size, or in one of a plugin's own fields."""
+    return 1 if path.rpartition(".")[2] == "mean" else quantities(record).get(path, Quantity()).power
 
 
 def one_of(option: str, value: object, choices: Collection[str]) -> None:

@@ -106,7 +106,9 @@ def compose(sheet: Sheet) -> Figure:
         if panel[0].options["view"] == "diagram":
             diagrams.append(ax)
         if isinstance(locator := ax.xaxis.get_major_locator(), AutoLocator):
-            locator.set_params(nbins=6)
+            # Over a narrow range each label has many digits, and few fit.
+            low, high = ax.get_xlim()
+            locator.set_params(nbins=6 if high - low > 0.05 * max(abs(low), abs(high)) else 3)
     _align_temperatures(diagrams)
     several = len({stroke.owner for stroke in strokes if stroke.owner}) > 1
     bottom = _legend_below(

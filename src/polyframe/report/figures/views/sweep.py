@@ -16,19 +16,18 @@ from polyframe.core.results import (
 )
 from polyframe.core.units import Scale
 from polyframe.report.contents import (
-    Quantity,
     described,
     distinct_widths,
     in_words,
     members,
     number_at,
-    quantities,
     swept_in_one_unit,
+    swept_values,
     unit_of_step,
     words_of,
 )
 from polyframe.report.figures.pen import DASHED, GAP, PHASE_COLORS, PHASE_LOOKS, SOLID, Look, Pen
-from polyframe.report.figures.quantities import axis_label, read
+from polyframe.report.figures.quantities import axis_label, length_power, read
 from polyframe.report.figures.views.cloud import (
     BRANCHES,
     OTHER,
@@ -90,9 +89,9 @@ def against_parameter(
         x_label += for_plot(f" ({lengths[0].scale.symbol(lengths[0].power)})")
     drawn, units = False, [unit_of_step(step, unit) for step in sweep.results]
     for name, color, look, records in _series(sweep.results, y, temperature, reduced_temperature, branch):
-        heights = [_read(record, y, own) for record, own in zip(records, units, strict=True)]
+        heights = [read(record, y, own) for record, own in zip(records, units, strict=True)]
         if settings is None:
-            places = [_read(record, x, own) for record, own in zip(records, units, strict=True)]
+            places = [read(record, x, own) for record, own in zip(records, units, strict=True)]
         else:
             places = _places(settings, pen)
         if any(place is not GAP and height is not GAP for place, height in zip(places, heights, strict=True)):
@@ -119,7 +118,7 @@ def _default_abscissa(sweep: SweepResult) -> str:
 
 def _settings(sweep: SweepResult, x: str) -> Sequence[Any] | None:
     if x in sweep.values:
-        return sweep.values[x]
+        return list(swept_values(sweep)[x]) if not _all_numbers(sweep.values[x]) else sweep.values[x]
     return sweep.deltas if x == _PARENT_DELTA else None
 
 
@@ -189,20 +188,10 @@ def _shared_temperature(steps: Sequence[Any], points: Sequence[Any]) -> str:
     return ", at differing T"
 
 
-def _power(record: Any, path: str) -> int:
-    """The power of length in one of a plugin's own fields."""
-    return 0 if path == "mean" else quantities(record).get(path, Quantity()).power
-
-
-def _read(record: Any, path: str, unit: Scale | None) -> Number:
-    number = read(record, path, unit)
-    return number.times(unit.factor(power)) if unit and (power := _power(record, path)) else number
-
-
 def _label(step: Result, y: str, pen: Pen, unit: Scale | None) -> str:
     group, _, quantity = y.rpartition(".")
     label = axis_label(quantity, pen.words, unit)
-    if unit and (power := _power(step, y)):
+    if unit and quantity != "mean" and (power := length_power(step, y)):
         label += for_plot(f" ({unit.symbol(power)})")
     if group == "critical" or (not group and isinstance(step, CriticalPointResult)):
         return f"critical {label}"

@@ -24,7 +24,7 @@ BUILT_IN = [
     potentials.LJSize(range=3.0, tail=True),
     potentials.LJAmplitude(truncation="force-shifted"),
     potentials.LJAmplitude(tail=True),
-    *(model() for model in free_energies.polyframe_free_energies().values()),
+    *(model() for model in free_energies.polyframe_free_energies().values() if not hasattr(model, "_needs")),
     samplers.GrandCanonical(volume=216),
     samplers.Multicanonical(volume=216),
 ]

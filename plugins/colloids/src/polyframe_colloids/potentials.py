@@ -26,7 +26,7 @@ class SquareWell(pf.Potential):
     """
 
     width: float = attrs.field(default=1.5, validator=pf.within(1, 100))
-    gap: float = attrs.field(default=0.0, validator=pf.within(0, 100))
+    gap: float = pf.length(default=0.0, validator=pf.within(0, 100))
 
     def cutoff(self, a: float, b: float) -> float:
         return self.width * (a + b) / 2 + self.gap
@@ -70,7 +70,7 @@ class Depletion(pf.Potential):
     spheres' depletion zones overlap, in units of a polymer's volume.
     """
 
-    q: float = attrs.field(validator=pf.within(0, 100, above=True))
+    q: float = pf.length(validator=pf.within(0, 100, above=True))
 
     def cutoff(self, a: float, b: float) -> float:
         return (a + b) / 2 + self.q

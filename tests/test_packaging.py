@@ -5,13 +5,16 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import polyframe
 
 ROOT = Path(__file__).parents[1]
+SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 STUDY = """
 parent.kind = "monodisperse"
 free_energy.kind = "vdw"
@@ -72,8 +75,8 @@ def test_the_installed_files_run_a_study(package, tmp_path):
 @pytest.mark.validate
 def test_the_declared_dependencies_are_enough(package, tmp_path):
     output(sys.executable, "-m", "venv", "venv")
-    output(tmp_path / "venv/bin/python", "-m", "pip", "install", "--no-compile", package)
-    state = assert_runs(tmp_path / "venv/bin/polyframe", STUDY + SIMULATION)["state"]
+    output(tmp_path / "venv" / SCRIPTS / "python", "-m", "pip", "install", "--no-compile", package)
+    state = assert_runs(tmp_path / "venv" / SCRIPTS / "polyframe", STUDY + SIMULATION)["state"]
     assert state["n"] == pytest.approx(0.1, abs=0.01)
 
 
@@ -81,3 +84,27 @@ def test_the_version_has_moved_on_from_every_release_and_is_the_one_to_cite():
     files = ROOT.glob("tests/fixtures/version-*/*/result.h5")
     assert polyframe.__version__ not in {polyframe.load(file).versions["polyframe"] for file in files}
     assert f"\nversion: {polyframe.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "allowed"),
+    [("darwin", "x86_64", False), ("darwin", "arm64", True), ("linux", "x86_64", True)],
+)
+def test_an_intel_mac_is_held_to_a_numba_that_has_wheels_for_it(system, machine, allowed):
+    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    there = {"sys_platform": system, "platform_machine": machine}
+    limits = [r.specifier for r in listed if r.name == "numba" and (not r.marker or r.marker.evaluate(there))]
+    assert all("0.62.1" in limit for limit in limits)
+    assert all("0.63" in limit for limit in limits) == allowed
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+@pytest.mark.parametrize(
+    ("system", "scripts", "other"), [("Windows_NT", "Scripts", "bin"), ("", "bin", "Scripts")]
+)
+def test_the_makefile_finds_a_venvs_programs_where_the_system_keeps_them(system, scripts, other):
+    steps = output(
+        "make", "--dry-run", "--always-make", "demo", "test", "compat", f"OS={system}", "VENV=v", cwd=ROOT
+    )
+    assert f"v/{scripts}/polyframe run" in steps
+    assert f"/{other}/python -m" not in steps

@@ -1,5 +1,8 @@
 import contextlib
+import importlib
 import io
+import json
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -33,3 +36,29 @@ def command():
         return SimpleNamespace(status=leaving.value.code, out=out.getvalue(), err=err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Lay out a distribution as pip does, or upgrade it. All get the same entry-point name."""
+    names = []
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def lay_out(name, source, version="1.2", editable=False):
+        info = tmp_path / f"{name}-1.dist-info"
+        info.mkdir(exist_ok=True)
+        if editable:
+            (tmp_path / "pyproject.toml").write_text(f'project.version = "{version}"')
+            record = {"url": tmp_path.as_uri(), "dir_info": {"editable": True}}
+            (info / "direct_url.json").write_text(json.dumps(record))
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: {'1.2' if editable else version}\n")
+        (info / "entry_points.txt").write_text(f"[polyframe]\nparts = {name}\n")
+        (tmp_path / f"{name}.py").write_text(source)
+        sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+        names.append(name)
+
+    yield lay_out
+    for name in names:
+        sys.modules.pop(name, None)

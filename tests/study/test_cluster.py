@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
+import jinja2
 import numpy as np
 import pytest
 from study.processes import TOYS, fingerprint, started, wait_for
@@ -19,6 +20,7 @@ import polyframe as pf
 from polyframe.cli import running
 from polyframe.study import TasksFailed
 from polyframe.study.execution import workers
+from polyframe.study.workers import build
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -114,10 +116,36 @@ def test_an_error_on_a_worker_keeps_its_message(cluster):
         run_body(lambda context: context.map(fail, [0]), cluster.client)
 
 
-def test_a_worker_with_another_release_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "__version__", "0.0.1")
-    with pytest.raises(TasksFailed, match="Install the same on both"):
+@pytest.mark.parametrize("other", ["0.1.0", build().replace("source ", "source 0")])
+def test_a_worker_with_another_release_or_checkout_is_refused_by_name(cluster, other, monkeypatch):
+    monkeypatch.setattr(workers, "build", lambda: other)
+    with pytest.raises(TasksFailed) as refusal:
         run_body(lambda context: context.map(abs, [0]), cluster.client)
+    assert f"on {socket.gethostname()} has Polyframe {build()}, and this run {other}." in str(refusal.value)
+
+
+def test_a_worker_with_another_version_of_a_plugin_is_refused_if_the_job_uses_it(cluster, monkeypatch):
+    monkeypatch.setattr(workers, "plugin_versions", lambda: {"jinja2": "9.9"})
+    assert run_body(lambda context: context.map(abs, [-1]), cluster.client) == [1]
+    with pytest.raises(TasksFailed, match=r"has the plugin jinja2 missing, and this run jinja2 9\.9"):
+        run_body(lambda context: context.map(jinja2.is_undefined, [0]), cluster.client)
+
+
+def test_a_run_with_no_workers_says_so_and_carries_on_when_one_comes(monkeypatch):
+    monkeypatch.setattr(workers, "ROLL_CALL_SECONDS", 0)
+    options = {
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(n_workers=0, **options) as empty, empty.get_client() as client:
+        said = []
+        watcher = SimpleNamespace(warn=lambda text, **_: said.append(text) or empty.scale(1))
+        monkeypatch.setattr(workers, "warnings", watcher)
+        assert run_body(lambda context: context.map(abs, [-1]), client) == [1]
+    assert len(said) == 1
+    assert "has no workers" in said[0]
 
 
 def killing(process, at_job, client):

@@ -1,14 +1,17 @@
 """The command: its output, its files and its exit status."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer
 from study.processes import TOYS
 
 import polyframe as pf
+from polyframe.cli.commands import app
 from polyframe.cli.examples import _examples
 
 WIDTH = 'parent.kind = "flat"\n[tasks.w]\nkind = "width"\n'
@@ -182,3 +185,10 @@ def test_progress_is_plain_lines_in_a_log(run, monkeypatch, eager_checkpoints):
     assert "% walking\n" in ran.err
     assert "] w: done\n" in ran.err
     assert "\x1b" not in ran.err
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_help_shows_no_python_types(name, command):
+    shown = command(name, "--help").out
+    assert "Options" in shown
+    assert not re.findall(r"<\w.*>|\[\[|\b(?:TEXT|FLOAT|INTEGER|PATH)\b", shown)

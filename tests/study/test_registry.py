@@ -1,5 +1,6 @@
 """Loading plugins: one that is broken is reported, and never takes the others with it."""
 
+import functools
 import json
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from study.processes import TOYS
 
 import polyframe as pf
+from polyframe.study.input import registry as registry_module
 from polyframe.study.input.registry import BUILT_IN, Registry
 
 PLUGIN = """
@@ -25,25 +27,6 @@ class Spike(pf.Parent):
 def polyframe_parents():
     return {"spike": Spike}
 """
-
-
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    """Lay out a distribution as pip does. All get the same entry-point name."""
-    names = []
-
-    def lay_out(name, source):
-        info = tmp_path / f"{name}-1.2.dist-info"
-        info.mkdir()
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.2\n")
-        (info / "entry_points.txt").write_text(f"[polyframe]\nparts = {name}\n")
-        (tmp_path / f"{name}.py").write_text(source)
-        monkeypatch.syspath_prepend(tmp_path)
-        names.append(name)
-
-    yield lay_out
-    for name in names:
-        sys.modules.pop(name, None)
 
 
 def test_the_built_in_parts_come_through_the_hooks_with_no_problem():
@@ -121,3 +104,27 @@ def test_a_study_file_never_runs_the_code_beside_it(command):
     Path("study.toml").write_text('parent.kind = "neighbour:spike"\ntasks.t.kind = "neighbour.Spike"')
     assert command("check", "study.toml").status == 2
     assert not Path("ran").exists()
+
+
+def test_a_users_kind_wins_over_a_built_in_one_that_came_later(monkeypatch):
+    monkeypatch.setattr(registry_module, "FIRST_KINDS", registry_module.FIRST_KINDS - {"schulz"})
+    Path("mine.py").write_text(PLUGIN.replace('"spike"', '"schulz"'))
+    registry = Registry(["mine.py"])
+    with pytest.warns(UserWarning, match='taken from mine. Polyframe now has .* "polyframe:schulz"'):
+        own = registry.find("parent", "schulz")
+    assert (own.__name__, registry.kind_of(own)) == ("Spike", "schulz")
+    assert registry.find("parent", registry.kind_of(pf.parents.Schulz)) is pf.parents.Schulz
+
+
+def test_the_kinds_that_keep_their_names_are_those_of_the_first_release():
+    surface = json.loads((Path(__file__).parents[1] / "fixtures/version-1/surface.json").read_text())
+    assert {name.split()[-1] for name in surface if " kind " in name} == registry_module.FIRST_KINDS
+
+
+@pytest.mark.parametrize(
+    "package", sorted(Path(__file__).parents[2].glob("plugins/*/")), ids=lambda p: p.name
+)
+def test_a_kind_of_a_plugin_that_is_not_installed_says_how_to_install_it(package, monkeypatch):
+    monkeypatch.setattr(registry_module, "installed_plugins", functools.cache(list))
+    with pytest.raises(pf.InputError, match=rf"not installed.*pip install \./plugins/{package.name}$"):
+        Registry().find("potential", f"{package.name}.anything")

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import traceback
 from pathlib import Path
 
 import attrs
@@ -221,3 +222,31 @@ def test_a_damaged_foreign_or_newer_file_is_named_and_left_alone(damage, message
         with pytest.raises(pf.InputError, match=message):
             use("out")
     assert contents() == before
+
+
+def test_results_show_each_task_in_a_line():
+    tasks = {"<b>": Width(limit=0), "critical": pf.theory.CriticalPoint(parent=pf.parents.Monodisperse())}
+    tasks |= {f"w{k}": Width(sweep={"limit": [0, k]}) for k in range(1, 30)}
+    with pytest.raises(TasksFailed) as failure:
+        pf.Study(parent=Flat(), free_energy=pf.free_energies.Vdw(), tasks=tasks, seed=3).run()
+    lines = [" ".join(line.split()) for line in repr(failure.value.results).splitlines()]
+    assert lines[:2] == ["Results of 31 tasks, with seed 3", "<b> Width: failed: 0.2 is out of reach."]
+    assert lines[2].endswith("eta = 0.33333")
+    assert (lines[3], lines[-1]) == ("w1 Width: 1 failure, 2 results", "... and 11 more")
+    assert "&lt;b&gt;" in failure.value.results._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        pf.Study(tasks={"t": Width()}).run,
+        pf.Study(tasks={"t": Width()}).check,
+        pf.Study(parent=Flat(), tasks={"t": Width(limit=0)}).run,
+        lambda: pf.Study.from_file("nowhere.toml"),
+        lambda: pf.load("nowhere"),
+    ],
+)
+def test_an_error_for_the_user_comes_without_polyframes_frames(mistake):
+    with pytest.raises(pf.PolyframeError) as caught:
+        mistake()
+    assert os.path.dirname(pf.__file__) not in "".join(traceback.format_exception(caught.value))

@@ -1,10 +1,12 @@
 """The commands, their options and their help."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from polyframe import __version__
 from polyframe.cli.messages import command_output, print_json, say
@@ -26,8 +28,18 @@ Plugins = Annotated[
 ]
 Formats = Annotated[
     list[str] | None,
-    Option("--format", help="Of figures: png (default), svg or pdf; may be repeated. none: no report."),
+    Option(
+        "--format",
+        metavar="FORMAT",
+        help="Of figures: png (default), svg or pdf; may be repeated. none: no report.",
+    ),
 ]
+
+
+class _Command(TyperCommand):
+    def get_help(self, ctx: Any) -> str:
+        """Without the Python type that typer writes after each argument."""
+        return re.sub(r"(?m)^(  [A-Z]\S*) <\w+>", r"\1", super().get_help(ctx))
 
 
 def _print_version(asked: bool) -> None:
@@ -43,7 +55,7 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(cls=_Command)
 def run(
     study: StudyFile,
     out: Annotated[
@@ -79,7 +91,7 @@ def run(
     raise typer.Exit(status or shown)
 
 
-@app.command()
+@app.command(cls=_Command)
 def check(study: StudyFile, plugins: Plugins = None) -> None:
     """Check a study without running it."""
     with command_output() as answer:
@@ -90,7 +102,7 @@ def check(study: StudyFile, plugins: Plugins = None) -> None:
         print(f"{study} is ready to run: {', '.join(checked.tasks)}", file=answer)
 
 
-@app.command()
+@app.command(cls=_Command)
 def report(
     result: Annotated[Path, Argument(metavar="RESULT", help="A result.h5, or the folder that holds it.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: beside it]")] = None,
@@ -110,10 +122,10 @@ def report(
     raise typer.Exit(status)
 
 
-@app.command()
+@app.command(cls=_Command)
 def parts(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="A registry or a kind, to see in full.")
+        str | None, Argument(metavar="NAME", help="A registry or a kind, to see in full.")
     ] = None,
     json: Json = False,
     plugins: Plugins = None,
@@ -129,9 +141,9 @@ def parts(
             print(as_text(listed, in_full=name is not None), file=answer)
 
 
-@app.command()
+@app.command(cls=_Command)
 def example(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave it out to list them.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="Leave it out to list them.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write.  [default: NAME.toml]")] = None,
 ) -> None:
     """Write an example study file."""
@@ -144,7 +156,7 @@ def example(
 _NAMED = "NAME|N"
 
 
-@app.command()
+@app.command(cls=_Command)
 def inspect(
     file: Annotated[Path, Argument(metavar="SIZE_FILE", help="Sizes, as text or an xlsx workbook.")],
     json: Json = False,
@@ -152,16 +164,26 @@ def inspect(
     amount: Annotated[str | None, Option(metavar=_NAMED, help="The column of amounts.")] = None,
     record: Annotated[str | None, Option(metavar=_NAMED, help="Which of several measurements.")] = None,
     table: Annotated[str | None, Option(metavar=_NAMED, help="Which of several tables or sheets.")] = None,
-    weighting: Annotated[str | None, Option(help="number, area, volume or intensity.")] = None,
-    measure: Annotated[str | None, Option(help="diameter, radius, area or volume.")] = None,
-    values: Annotated[
-        str | None, Option(help="particles, share, density, log-density or cumulative.")
+    weighting: Annotated[
+        str | None, Option(metavar="WORD", help="number, area, volume or intensity.")
     ] = None,
-    position: Annotated[str | None, Option(help="Of each size in its class: centre, lower or upper.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark.")] = None,
-    unit: Annotated[str | None, Option(help="The unit of length, for a file that names none.")] = None,
-    cutoff: Annotated[float | None, Option(help="The largest size to keep, in units of the mean.")] = None,
-    lower: Annotated[float | None, Option(help="The smallest size to keep, in units of the mean.")] = None,
+    measure: Annotated[str | None, Option(metavar="WORD", help="diameter, radius, area or volume.")] = None,
+    values: Annotated[
+        str | None, Option(metavar="WORD", help="particles, share, density, log-density or cumulative.")
+    ] = None,
+    position: Annotated[
+        str | None, Option(metavar="WORD", help="Of each size in its class: centre, lower or upper.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark.")] = None,
+    unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The unit of length, for a file that names none.")
+    ] = None,
+    cutoff: Annotated[
+        float | None, Option(metavar="SIZE", help="The largest size to keep, in units of the mean.")
+    ] = None,
+    lower: Annotated[
+        float | None, Option(metavar="SIZE", help="The smallest size to keep, in units of the mean.")
+    ] = None,
 ) -> None:
     """Say what is read from a file of measured sizes."""
     given = {name: value for name, value in locals().items() if name not in ("file", "json")}
@@ -175,12 +197,16 @@ def inspect(
             print(describe_sizes(notes), file=answer)
 
 
-@app.command()
+@app.command(cls=_Command)
 def new_plugin(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="The new package's folder, and its name.")],
     roles: Annotated[
         list[str] | None,
-        Option("--part", help="parent, potential (default), free_energy, sampler or task. May be repeated."),
+        Option(
+            "--part",
+            metavar="ROLE",
+            help="parent, potential (default), free_energy, sampler or task. May be repeated.",
+        ),
     ] = None,
 ) -> None:
     """Write a new plugin package, with tests that pass."""

@@ -33,6 +33,8 @@ def run_file(
         raise InputError(f"Both {taken[0]} and {taken[1]} exist. Say with --out which to overwrite.")
     if scheduler is not None:
         study.check()
+    if overwrite:
+        say("Overwriting. To carry on after an interruption, leave that option out.")
     folders = _default_folders(path) if out is None else iter([out])
     with _dask_client(scheduler) as client:
         while True:
@@ -75,6 +77,4 @@ def _dask_client(address: str | None) -> Iterator[Any]:
             "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
         ) from None
     with client:
-        if not client.nthreads():
-            say(f"{address} has no workers yet. The run waits for them.")
         yield client

@@ -16,6 +16,7 @@ from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
+from polyframe.study.brevity import briefly
 from polyframe.study.execution.interrupts import held_interrupts
 from polyframe.study.execution.plan import Plan, Planner, check_part
 from polyframe.study.execution.progress import open_display
@@ -60,19 +61,22 @@ class Study:
     _source: _Source | None = attrs.field(default=None, repr=False, eq=False)
 
     @classmethod
+    @briefly
     def from_file(
         cls, path: str | os.PathLike[str], plugins: Iterable[str | os.PathLike[str]] = ()
     ) -> "Study":
         """Read a study file. `plugins` are Python files with more parts that it may name."""
         registry = Registry([plugins] if isinstance(plugins, str | os.PathLike) else plugins)
         for problem in registry.problems:
-            warnings.warn(problem, stacklevel=2)
+            warnings.warn(problem, stacklevel=3)
         return read_study(Path(path), registry)
 
+    @briefly
     def check(self) -> None:
         """Raise `InputError` for any mistake that can be found without doing the work."""
         self._plans(Planner(self._registry(), self.tasks))
 
+    @briefly
     def run(
         self,
         out: str | os.PathLike[str] | None = None,
@@ -105,7 +109,7 @@ class Study:
             if retry:
                 store.retry()
             for name, note in ledger.outdated().items():
-                warnings.warn(f"tasks.{toml_key(name)} {note}", stacklevel=2)
+                warnings.warn(f"tasks.{toml_key(name)} {note}", stacklevel=3)
             if self._file() is None:
                 ledger.study_text = as_toml(ledger.study)
             with held_interrupts() as interrupts, open_display(progress) as display:
@@ -142,7 +146,7 @@ class Study:
         if mistakes:
             raise InputError("\n".join(map(str, mistakes))) from mistakes[0].__cause__
         for doubt in dict.fromkeys(x for plan in plans.values() for x in plan.notes.get("warnings", ())):
-            warnings.warn(f"{prefix}parent: {doubt}", stacklevel=3)
+            warnings.warn(f"{prefix}parent: {doubt}", stacklevel=4)
         return plans
 
     def _check_outline(self) -> None:

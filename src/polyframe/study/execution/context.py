@@ -171,6 +171,7 @@ class RunContext(TaskParts):
                 future.add_done_callback(finished.put)
             while waiting and not (errors and min(errors) < min(waiting.values())):
                 stop_if_asked()
+                workers.watch()
                 with suppress(queue.Empty):
                     future = finished.get(timeout=0.1)
                     index = waiting.pop(future)

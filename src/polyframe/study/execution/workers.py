@@ -1,36 +1,42 @@
 """Running the jobs of `Context.map`: in the calling thread, on local threads, or on the user's executor."""
 
+import math
 import os
 import pickle
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from polyframe import __version__
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.stopping import stop_flag, stop_if_asked
 from polyframe.study.execution.branches import Branches
+from polyframe.study.execution.cores import usable_cores
 from polyframe.study.input.local_code import is_local
 from polyframe.study.storage.checkpoints import Piece
 from polyframe.study.storage.codec import encode
+from polyframe.study.workers import build, plugin_versions, run_pickled
 
 MAX_WORKERS = 1024
 # Branches mostly wait for jobs, so there are more of them than workers. An executor's size is not known.
 BRANCHES_PER_WORKER, BRANCHES_FOR_AN_EXECUTOR = 4, 128
+# How often a run that waits for jobs asks a Dask scheduler whether it has workers.
+ROLL_CALL_SECONDS = 10.0
 
 
 class Workers:
     """The executor for jobs, and the threads for the branches of tasks. With one worker there is neither."""
 
     def __init__(self, count: int | None, executor: Any, stop: threading.Event) -> None:
-        self._stop = stop
+        self._stop, self._executor = stop, executor
+        self._roll_call, self._called, self._deserted = threading.Lock(), -math.inf, False
         self._pickler: _Pickler | None = None
         self._own: Executor | None = None
         self.jobs: Executor | None = None
@@ -41,7 +47,7 @@ class Workers:
             self.jobs, self.branches = _as_executor(executor), Branches(BRANCHES_FOR_AN_EXECUTOR)
             self._pickler = None if isinstance(executor, ThreadPoolExecutor) else _Pickler()
             return
-        count = _cores() if count is None else count
+        count = min(usable_cores(), MAX_WORKERS) if count is None else count
         if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= MAX_WORKERS:
             raise InputError(f"workers = {count!r} must be a whole number from 1 to {MAX_WORKERS}.")
         if count > 1:
@@ -52,16 +58,27 @@ class Workers:
         assert self.jobs is not None
         if self._pickler is None:
             return self.jobs.submit(_run_here, self._stop, function, argument)
-        return self.jobs.submit(run_pickled, __version__, self._pickler.dumps((function, argument)))
+        return self.jobs.submit(run_pickled, build(), self._pickler.dumps((function, argument)))
+
+    def watch(self) -> None:
+        """Called while jobs are awaited. Says so when a Dask cluster has no workers."""
+        with self._roll_call:
+            if not hasattr(self._executor, "nthreads") or time.monotonic() < self._called + ROLL_CALL_SECONDS:
+                return
+            self._called = time.monotonic()
+        # If the scheduler is lost, the jobs say so.
+        with suppress(OSError, RuntimeError):
+            was_deserted, self._deserted = self._deserted, not self._executor.nthreads()
+            if self._deserted and not was_deserted:
+                warnings.warn(
+                    f"The Dask cluster has no workers at {time.strftime('%X')}, and the run waits for one. If a "
+                    "batch queue has ended them, start more, or use cluster.adapt(), which replaces them.",
+                    stacklevel=1,
+                )
 
     def close(self, *, wait: bool) -> None:
         if self._own is not None:
             self._own.shutdown(wait=wait)
-
-
-def _cores() -> int:
-    """The cores that this process may use, which under a batch queue are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _as_executor(executor: Any) -> Any:
@@ -89,16 +106,6 @@ def _run_here(stop: threading.Event, function: Callable[[Any], Any], argument: A
         stop_flag.reset(token)
 
 
-def run_pickled(version: str, job: bytes) -> Piece:
-    """Run a job in another process. The value comes back as bare arrays, which need none of its classes."""
-    if version != __version__:
-        raise PolyframeError(
-            f"A worker has Polyframe {__version__}, and this run {version}. Install the same on both."
-        )
-    with one_blas_thread():
-        return run_job(*pickle.loads(job))
-
-
 class _Pickler:
     """Sends the user's own code by value, since a worker may lack the notebook or the plugin file."""
 
@@ -118,12 +125,16 @@ class _Pickler:
                     cloudpickle.register_pickle_by_value(sys.modules[name])
                     stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
             try:
-                return bytes(cloudpickle.dumps(job))
+                call = cloudpickle.dumps(job)
             except (TypeError, pickle.PicklingError) as error:
                 raise PolyframeError(
                     f"A job cannot be sent to a worker: {error}. "
                     "The function given to `map` must not refer to the context, a lock or an open file."
                 ) from error
+        # A worker imports an installed plugin for itself, unless it is editable and so travels with the job.
+        versions = plugin_versions().items()
+        named = {name: version for name, version in versions if name.encode() in call and not is_local(name)}
+        return pickle.dumps((named, call))
 
 
 class _OneBlasThread:

@@ -1,5 +1,6 @@
 """The plugins that are installed as packages."""
 
+import functools
 import json
 import tomllib
 from contextlib import suppress
@@ -21,10 +22,13 @@ class Installed:
     point: metadata.EntryPoint
 
 
+@functools.cache
 def installed_plugins() -> list[Installed]:
+    """As they were when the latest registry was made."""
     plugins = []
     for point in metadata.entry_points(group="polyframe"):
-        name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "unknown")
+        record = point.dist.metadata if point.dist else {"Name": point.name, "Version": "unknown"}
+        name, version = record["Name"], record["Version"]
         folder = _source_folder(point.dist) if point.dist else None
         if folder is not None:
             # The installed record keeps the version that the folder had when it was installed.

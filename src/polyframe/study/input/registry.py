@@ -4,8 +4,9 @@ import inspect
 import os
 import platform
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cache, partial
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,18 @@ HOOKS = {
     "polyframe_tasks": "task",
 }
 LIBRARIES = ("numpy", "scipy", "numba", "num-dual", "h5py")
+# The packages in the plugins/ folder of Polyframe's source, by the prefix of their kinds.
+SHIPPED = {name: f"polyframe-{name}" for name in ("colloids", "methods", "models", "polymers")}
+# The kinds of the first release. A user may have taken any other name before Polyframe did.
+FIRST_KINDS = frozenset(
+    """
+    bmcsl-vdw bmcsl-vdw-amplitude colloids.hard-sphere colloids.square-well colloids.yukawa gaussian
+    grand-canonical lj-amplitude lj-size log-normal measured methods.pair-correlation methods.successive-umbrella
+    mixture models.demixing models.weibull monodisperse multicanonical schulz simulation.cloud-shadow
+    simulation.critical-point simulation.phase-split simulation.state spt-vdw theory.cloud-shadow
+    theory.critical-point theory.phase-split theory.shifts theory.spinodal top-hat two-moment vdw
+    """.split()  # noqa: SIM905
+)
 
 
 @attrs.frozen
@@ -49,6 +62,11 @@ class Entry:
     kind: str
     cls: type
     origin: str
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether a user's own part of this kind takes the plain name."""
+        return self.origin in ("polyframe", *SHIPPED.values()) and self.kind not in FIRST_KINDS
 
 
 class Registry:
@@ -64,6 +82,7 @@ class Registry:
         for name in BUILT_IN:
             self._add("polyframe", partial(import_module, f"polyframe.{name}"))
         # pluggy's own loader stops at the first failure, and drops the second of two equal names.
+        installed_plugins.cache_clear()
         for plugin in installed_plugins():
             self._plugin_versions[plugin.name] = plugin.version
             self._add(plugin.name, plugin.point.load)
@@ -78,7 +97,16 @@ class Registry:
         """The class of a kind, given as "name" or "origin:name"."""
         entries = [entry for entry in self.entries if entry.role == role]
         found = [entry for entry in entries if kind in (entry.kind, f"{entry.origin}:{entry.kind}")]
+        newcomers = [entry for entry in found if entry.gives_way]
+        found = [entry for entry in found if not entry.gives_way] or found
         if len({entry.cls for entry in found}) == 1:
+            for entry in newcomers:
+                if entry.cls is not found[0].cls:
+                    warnings.warn(
+                        f'kind = "{kind}" is taken from {found[0].origin}. Polyframe now has one of that name '
+                        f'too, which is "{entry.origin}:{kind}".',
+                        stacklevel=1,
+                    )
             return found[0].cls
         if found:
             owners = " and ".join(f"{entry.origin} ({entry.cls.__name__})" for entry in found)
@@ -86,6 +114,12 @@ class Registry:
             raise InputError(f'kind = "{kind}" is defined by {owners}. Choose one, as {choices}.')
         advice = suggest(kind, self.kinds(role))
         advice += " A part in a file of your own needs --plugin FILE.py."
+        prefix, dot, _ = kind.partition(".")
+        if dot and prefix in SHIPPED and SHIPPED[prefix] not in self._plugin_versions:
+            advice = (
+                f"The {prefix}.* kinds come with the package {SHIPPED[prefix]}, which is not installed. "
+                f"In a clone of Polyframe, install it with: pip install ./plugins/{prefix}"
+            )
         raise InputError(
             "\n".join([f'kind = "{kind[:200]}" is not a known {role}. {advice}', *self.problems])
         )
@@ -104,13 +138,13 @@ class Registry:
         return cls.__name__
 
     def is_contested(self, entry: Entry) -> bool:
-        return any(
-            (e.role, e.kind) == (entry.role, entry.kind) and e.cls is not entry.cls for e in self.entries
-        )
+        rivals = [
+            e for e in self.entries if (e.role, e.kind) == (entry.role, entry.kind) and e.cls is not entry.cls
+        ]
+        return any(entry.gives_way or not rival.gives_way for rival in rivals)
 
     def versions(self) -> dict[str, str]:
-        libraries = {name: metadata.version(name) for name in LIBRARIES}
-        return self._plugin_versions | {"python": platform.python_version()} | libraries
+        return self._plugin_versions | {"python": platform.python_version()} | _library_versions()
 
     def _add(self, origin: str, load: Callable[[], object]) -> None:
         # A manager to each plugin, so that one whose hook raises costs only its own parts.
@@ -155,6 +189,11 @@ class Registry:
                 self.problems.append(f"{source} gives {kind!r}, whose class does not define {missing}.")
             else:
                 self.entries.append(Entry(role, kind, cls, origin))
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in LIBRARIES}
 
 
 def describe_error(error: BaseException) -> str:

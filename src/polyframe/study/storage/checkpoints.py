@@ -6,6 +6,7 @@ from that place alone, so any subset of the pieces is a valid checkpoint, and a 
 
 import re
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -152,8 +153,10 @@ class Checkpoints:
         with self._lock:
             for path in self._files:
                 if path not in needed:
-                    path.unlink(missing_ok=True)
-            self._files = [path for path in self._files if path in needed]
+                    # Windows refuses while another program has it open. The next write tries again.
+                    with suppress(PermissionError):
+                        path.unlink(missing_ok=True)
+            self._files = [path for path in self._files if path in needed or path.exists()]
 
     def _filled(self, place: Place) -> list[tuple[Place, _Slot]]:
         top = self._find(place)

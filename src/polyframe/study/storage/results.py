@@ -1,6 +1,8 @@
 """The results of a study."""
 
+import html
 import os
+import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,12 @@ import attrs
 
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.scales import with_scale
+from polyframe.study.brevity import briefly
 from polyframe.study.storage.ledger import FILE_NAME, Ledger
 from polyframe.study.storage.origins import Origin
+
+MOST_TASKS_SHOWN = 20
+LONGEST_SUMMARY = 110
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -50,9 +56,41 @@ class Results(Mapping[str, Any]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        states = {name: type(result).__name__ for name, result in self.items()}
-        states |= dict.fromkeys(self.errors, "failed") | dict.fromkeys(self.pending, "pending")
-        return f"<Results {', '.join(f'{name}: {state}' for name, state in states.items())}>"
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows)
+        return "\n".join([self._heading(), *(f"  {name:{width}}  {summary}" for name, summary in rows)])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'.format
+        rows = ["".join(cell(html.escape(text)) for text in row) for row in self._rows()]
+        return f"<p>{self._heading()}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+    def _heading(self) -> str:
+        count = len(self.study["tasks"])
+        return f"Results of {count} task{'s' * (count != 1)}, with seed {self.seed}"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        names = list(self.study["tasks"])
+        rows = [
+            (name, textwrap.shorten(self._summary(name), LONGEST_SUMMARY))
+            for name in names[:MOST_TASKS_SHOWN]
+        ]
+        return rows + [("...", f"and {len(names) - len(rows)} more")] * (len(names) > len(rows))
+
+    def _summary(self, name: str) -> str:
+        """A task's kind, its state, and what its result holds."""
+        kind = self.study["tasks"][name]["kind"]
+        if name not in self:
+            return f"{kind}: failed: {self.errors[name]}" if name in self.errors else f"{kind}: not finished"
+        result, facts = self[name], ["outdated"] * (name in self.outdated)
+        for key in ("failures", "warnings", "points", "states", "results", "curves"):
+            if isinstance(items := getattr(result, key, None), tuple) and items:
+                facts.append(f"{len(items)} {key[:-1] if len(items) == 1 else key}")
+        for key in ("temperature", "n", "eta"):
+            if isinstance(value := getattr(result, key, None), float):
+                error = getattr(result, f"{key}_err", None)
+                facts.append(f"{key} = {value:.5g}" + (f" ± {error:.2g}" if isinstance(error, float) else ""))
+        return f"{kind}: {', '.join(facts) or type(result).__name__}"
 
 
 class TasksFailed(PolyframeError):
@@ -66,6 +104,7 @@ class TasksFailed(PolyframeError):
         return type(self), (self.results,)
 
 
+@briefly
 def load(path: str | os.PathLike[str]) -> Results:
     """Open stored results, given `result.h5` or its folder. It needs no plugin, and works in mid-run."""
     path = Path(path)

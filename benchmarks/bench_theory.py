@@ -18,11 +18,14 @@ import si_units as si
 
 from polyframe.free_energies import BmcslVdw
 from polyframe.parents import Schulz
-from polyframe.theory.cloud.points import cloud_shadow
-from polyframe.theory.criticality import spinodal
-from polyframe.theory.criticality.critical import critical_point, critical_points
+from polyframe.theory.cloud.curve import CloudCurve
+from polyframe.theory.cloud.onsets import Boundary, tested
+from polyframe.theory.cloud.points import at_temperatures
+from polyframe.theory.criticality.critical import critical_point, main_critical_point
 from polyframe.theory.criticality.spinodal_curve import spinodal_curve
 from polyframe.theory.fluid import Fluid
+from polyframe.theory.reliability import require_resolved
+from polyframe.theory.tabulation import Table
 
 PARENT, MODEL = Schulz(z=5, cutoff=3.0), BmcslVdw()
 COMPONENTS, ROUNDS = 30, 3
@@ -58,15 +61,19 @@ def cpu_seconds(work):
     return time.process_time() - start
 
 
-def solve_critical_point():
-    fluid = Fluid(PARENT, MODEL)
-    return critical_points(fluid, spinodal.scan(fluid))
+def cloud_points(fluid, temperatures):
+    """Traced out of the critical point, checked on a finer quadrature and tabulated, but not tested."""
+    curve, table = CloudCurve(fluid, main_critical_point(fluid), temperatures), Table(fluid)
+    pairs = [pair for t in temperatures for pair in curve.crossings(t)]
+    gaps = np.array([pair.cloud.excess.model_mu - pair.shadow.excess.model_mu for pair in pairs])
+    require_resolved(fluid, lambda each: gaps.dot(each.weights))
+    assert len([table.cloud_point(pair, pair.t, None) for pair in pairs]) == 2 * len(temperatures)
+    return pairs
 
 
 def whole_diagram():
     fluid = Fluid(PARENT, MODEL)
-    critical = critical_point(fluid)
-    return spinodal_curve(fluid, critical), cloud_shadow(fluid, critical, None)
+    return critical_point(fluid), spinodal_curve(fluid), at_temperatures(fluid, None)
 
 
 def main():
@@ -79,13 +86,15 @@ def main():
     temperatures = (REDUCED * critical.temperature).tolist()
 
     def per_point(test):
-        return cpu_seconds(lambda: cloud_shadow(fluid, critical, temperatures, test=test)) / (
-            2 * len(REDUCED)
-        )
+        def work():
+            pairs = cloud_points(fluid, temperatures)
+            return test and tested([Boundary(pair, 0.0, opens=True) for pair in pairs])
+
+        return cpu_seconds(work) / (2 * len(REDUCED))
 
     timers = {
         "feos critical": lambda: cpu_seconds(lambda: feos.State.critical_point(eos, shares, 1.05 * feos_tc)),
-        "critical": lambda: cpu_seconds(solve_critical_point),
+        "critical": lambda: cpu_seconds(lambda: main_critical_point(Fluid(PARENT, MODEL))),
         "tested critical": lambda: cpu_seconds(lambda: critical_point(Fluid(PARENT, MODEL))),
         "feos point": lambda: feos_curve(eos, shares, feos_tc),
         "point": lambda: per_point(test=False),

@@ -97,7 +97,12 @@ def test_a_model_with_no_critical_point_says_so():
 def test_a_shadow_from_the_far_tail_is_found_and_comes_with_a_warning():
     parent = Schulz(z=5, cutoff=6.0)
     result = answer(CloudShadow(reduced_temperatures=[0.99]), parent, AMPLITUDE)
-    assert [point.stable for point in result.points] == [True, False, False]
+    assert [point.stable for point in result.points] == [True, False, True, False]
+    far_end = result.points[2].cloud.n
+    around = answer(
+        PhaseSplit(reduced_temperature=0.99, densities=[0.999 * far_end, 1.001 * far_end]), parent, AMPLITUDE
+    )
+    assert [len(state.phases) > 1 for state in around.states] == [True, False]
     assert result.points[0].shadow.mean > 5
     assert says(result, "hangs on the parent's cutoff")
     assert says(result, "only metastable")

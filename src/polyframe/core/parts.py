@@ -68,7 +68,7 @@ class FreeEnergy(ABC):
     def excess(self, rho: Any, t: Any) -> Any:
         """The excess free energy in a volume π/6, in units of kT, at moments `rho` and temperature `t`.
 
-        Use arithmetic and numpy functions only: the arguments may be numbers that carry their derivatives.
+        Use arithmetic and numpy functions only: the arguments may be symbols, which are then differentiated.
         """
 
 
@@ -97,3 +97,7 @@ class Conventions:
     def control(self, t: float) -> float:
         """The variable that an experiment controls, at the temperature t."""
         return t
+
+    def _doubts(self, temperatures: Sequence[float], critical_eta: float | None) -> list[str]:
+        """The warnings that a built-in model adds to a result with these temperatures."""
+        return []

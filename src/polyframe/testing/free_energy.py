@@ -7,6 +7,7 @@ import numpy as np
 from polyframe import FreeEnergy
 from polyframe.core.records import Array
 from polyframe.testing.rule import require
+from polyframe.theory.conventions import conventions_of, volumes_at
 from polyframe.theory.excess import Excess, weights_at
 
 Sizes = tuple[float, float]
@@ -17,8 +18,10 @@ TEMPERATURES = (0.5, 5.0)
 def _states(model: FreeEnergy, sizes: Sizes, eta: float) -> Iterator[tuple[Array, float]]:
     """Moments and temperatures at one volume fraction: of a flat distribution, a narrow one and one size."""
     sigma = np.linspace(*sizes, 41)
+    with np.errstate(all="ignore"):
+        volumes = volumes_at(conventions_of(model, float(sigma.mean())), sigma)
     for shares in (np.ones(41), np.exp(-((np.arange(41) - 12) ** 2) / 18), np.eye(41)[12]):
-        rho = weights_at(model, sigma) @ shares * eta / (shares @ sigma**3)
+        rho = weights_at(model, sigma) @ shares * eta / (shares @ volumes)
         yield from ((rho, t) for t in TEMPERATURES)
 
 
@@ -58,17 +61,9 @@ def derivatives_match_finite_differences(model: FreeEnergy, sizes: Sizes) -> Non
     for rho, t in _states(model, sizes, 0.2):
         # The first moment that `Excess` takes is the density, which the model need not have among its own.
         excess = Excess(model, np.eye(len(rho) + 1)[1:])
-        excess.check(np.append(1.0, 1e-3 * rho))
-        expansion = excess.expand(np.append(1.0, rho), t)
-        exact, point = np.append(expansion.mu[1:], expansion.warming / t), np.append(rho, t)
-        for i, step in enumerate(1e-5 * np.maximum(np.abs(point), 1e-3)):
-            up, down = (point + sign * step * np.eye(len(point))[i] for sign in (1, -1))
-            slope = (_value(model, up[:-1], up[-1]) - _value(model, down[:-1], down[-1])) / (2 * step)
-            require(
-                abs(slope - exact[i]) <= 1e-5 * abs(slope) + 1e-10 * (1 + abs(expansion.value)) / step,
-                f"The derivative in {f'rho[{i}]' if i < len(rho) else 't'} is {exact[i]:.6g}, but finite "
-                f"differences give {slope:.6g}. Do not take the plain value out of an argument.",
-            )
+        with np.errstate(all="ignore"):
+            excess.check(np.append(1.0, 1e-3 * rho))
+            excess.verify(np.append(1.0, rho), t)
 
 
 RULES = (

@@ -4,7 +4,7 @@ from polyframe import Task, hookimpl
 from polyframe.core.parts import Conventions
 from polyframe.theory.criticality.shifts import Shift, ShiftsResult
 from polyframe.theory.moment_free_energy import MomentFreeEnergy
-from polyframe.theory.tasks import CloudShadow, CriticalPoint, PhaseSplit, Shifts, Spinodal
+from polyframe.theory.tasks import CloudShadow, CriticalPoint, PhaseSplit, Shifts, Spinodal, State
 
 __all__ = [
     "CloudShadow",
@@ -16,6 +16,7 @@ __all__ = [
     "Shifts",
     "ShiftsResult",
     "Spinodal",
+    "State",
 ]
 
 
@@ -26,5 +27,6 @@ def polyframe_tasks() -> dict[str, type[Task]]:
         "theory.spinodal": Spinodal,
         "theory.cloud-shadow": CloudShadow,
         "theory.phase-split": PhaseSplit,
+        "theory.state": State,
         "theory.shifts": Shifts,
     }

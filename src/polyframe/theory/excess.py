@@ -3,25 +3,36 @@
 import math
 from typing import Any, NamedTuple
 
-import num_dual
 import numpy as np
 
 from polyframe.core.errors import InputError
 from polyframe.core.parts import FreeEnergy
 from polyframe.core.records import Array
+from polyframe.theory.derivatives.function import Differentiable
 
 # Below this density a phase is an ideal gas to every digit, and the derivatives of a model may overflow.
 _IDEAL = 1e-30
 
+# A model is tried at these temperatures, since it may be defined only in reduced units, or only in kelvin.
+PROBE_TEMPERATURES = (1.0137, 1013.7, 0.3137, 313.7)
+
+# The ratio of neighbouring densities along a ray, for which the signs of jamming are made.
+RAY_STEP = 1.1
+
 
 class Expansion(NamedTuple):
-    """f_ex, its gradient `mu` and `hessian` in the moments, and the derivatives of the first two in ln t."""
+    """f_ex, its gradient `mu` and `hessian` in the moments, and the derivatives of the first two in ln t.
 
-    value: float
+    For many states, each has the states' axes first.
+    """
+
+    value: Any
     mu: Array
     hessian: Array
-    warming: float
+    warming: Any
     mu_warming: Array
+    model_mu: Array
+    """∂f_ex/∂ρᵢ in the model's own moments."""
 
 
 def weights_at(model: FreeEnergy, sigma: Array) -> Array:
@@ -48,74 +59,139 @@ class Excess:
 
     def __init__(self, model: FreeEnergy, to_model: Array) -> None:
         self._model, self._to_model = model, to_model
-        self._with_t = np.zeros(np.add(to_model.shape, 1))
-        self._with_t[:-1, :-1], self._with_t[-1, -1] = to_model, 1.0
+        self._name = f"free_energy {type(model).__name__}"
+        self._function = Differentiable(model.excess, len(to_model))
+        self._to_expansion, self._parts = _change_of_moments(to_model)
 
     def check(self, moments: Array) -> None:
         """Raise `InputError` unless the model can be differentiated at these moments, which are a gas's."""
-        name = f"free_energy {type(self._model).__name__}"
+        rho = self._to_model.dot(moments).tolist()
         try:
-            values = [self.expand(moments, t).value for t in (1.0, 1e3)]
+            is_finite = any(
+                math.isfinite(self._function.at("value", [*rho, t])[0]) for t in PROBE_TEMPERATURES
+            )
         except IndexError as error:
             raise InputError(
-                f"{name}: excess reads more moments than the {len(self._to_model)} that weights gives."
+                f"{self._name}: excess reads more moments than the {len(rho)} that weights gives."
             ) from error
-        except (TypeError, AttributeError) as error:
+        except (TypeError, AttributeError, ValueError, ArithmeticError) as error:
             raise InputError(
-                f"{name}: excess cannot be differentiated ({error}). It must give one number, by arithmetic "
-                "and numpy functions: write np.log for math.log, and np.exp(x * np.log(a)) for a ** x."
+                f"{self._name}: excess cannot be differentiated ({error}). It must give one number, by "
+                "arithmetic and numpy's elementary functions: write np.log for math.log, and np.array([a, b]) "
+                "in place of filling an array of floats."
             ) from error
-        if not np.isfinite(values).any():
-            raise InputError(f"{name}: excess is {values[0]} for a dilute gas, where it must vanish.")
+        if not is_finite:
+            value = self._function.at("value", [*rho, PROBE_TEMPERATURES[0]])[0]
+            raise InputError(f"{self._name}: excess is {value} for a dilute gas, where it must vanish.")
+
+    def verify(self, moments: Array, t: float) -> None:
+        """Raise `InputError` unless the derivatives here are the finite differences of the model on plain floats."""
+        size = len(self._to_model)
+        point = np.append(self._to_model.dot(moments), t)
+        names = [*(f"rho[{i}]" for i in range(size)), "t"]
+
+        def both(x: Array) -> Array:
+            """The plain value, and the exact gradient in the moments."""
+            plain = np.asarray(self._model.excess(x[:-1].copy(), x[-1]), dtype=float).item()
+            return np.array([plain, *self._function.at("second", x.tolist())[1 : size + 1]])
+
+        outputs = np.array(self._function.at("second", point.tolist()))
+        if not np.isfinite(outputs).all():
+            return
+        second = np.zeros((size + 1, size + 1))
+        second[tuple(each[:-1] for each in np.triu_indices(size + 1))] = outputs[size + 2 :]
+        exact = np.column_stack([outputs[1 : size + 2], (second + np.triu(second, 1).T)[:, :-1]])
+        scales = np.maximum(np.abs(point), 1e-6 * np.abs(point[:-1]).max())
+        noise = 1e-7 * (np.abs(exact).T.dot(scales) + np.abs(both(point)))
+        for name, slopes, scale, axis in zip(names, exact, scales, np.eye(size + 1), strict=True):
+            # The smaller step is for a kink that lies within the larger.
+            steps = (1e-5 * scale, 1e-7 * scale)
+            estimates = ((both(point + h * axis) - both(point - h * axis)) / (2 * h) for h in steps)
+            for estimate in estimates:
+                wrong = np.abs(estimate - slopes) > 1e-5 * np.abs(slopes) + noise / scale
+                if not wrong.any():
+                    break
+            else:
+                k = int(wrong.argmax())
+                raise InputError(
+                    f"{self._name}: the derivative of excess in {name}{f' and {names[k - 1]}' if k else ''} is "
+                    f"{slopes[k]:.6g}, but finite differences give {estimate[k]:.6g}. It must be a smooth "
+                    "function of its arguments alone, whatever their type: do not take plain values out of them."
+                )
 
     def expand(self, moments: Array, t: float) -> Expansion:
         """The value is NaN outside the model's domain."""
         if moments[0] < _IDEAL:
-            zero = np.zeros(len(moments))
-            return Expansion(0.0, zero, np.outer(zero, zero), 0.0, zero)
-        value, gradient, hessian = num_dual.hessian(self._call, [*self._to_model.dot(moments).tolist(), t])
-        first = np.dot(gradient, self._with_t)
-        second = self._with_t.T.dot(hessian).dot(self._with_t)
-        if not math.isfinite(value + second.sum()):
-            value = math.nan
-        return Expansion(value, first[:-1], second[:-1, :-1], t * first[-1], t * second[-1, :-1])
+            row = np.zeros(len(self._to_expansion))
+        else:
+            row = self._to_expansion.dot(
+                self._function.at("second", [*self._to_model.dot(moments).tolist(), t])
+            )
+        mu, hessian, mu_warming, model_mu = self._parts
+        value, size = row.item(0), len(moments)
+        return Expansion(
+            value if math.isfinite(value) else math.nan,
+            row[mu],
+            row[hessian].reshape(size, size),
+            t * row.item(1),
+            t * row[mu_warming],
+            row[model_mu],
+        )
+
+    def expand_many(self, moments: Array, t: Array) -> Expansion:
+        """For moments (…, moments), and temperatures that broadcast with their leading axes."""
+        rho = np.moveaxis(moments.dot(self._to_model.T), -1, 0).copy()
+        outputs = self._function.over("second", [*rho, t])
+        shape, size = outputs.shape[1:], moments.shape[-1]
+        rows = outputs.reshape(len(outputs), -1).T.dot(self._to_expansion.T).reshape(*shape, -1)
+        rows[np.broadcast_to(moments[..., 0] < _IDEAL, shape)] = 0
+        mu, hessian, mu_warming, model_mu = (rows[..., part] for part in self._parts)
+        value = np.where(np.isfinite(rows[..., 0]), rows[..., 0], np.nan)
+        warming = t * rows[..., 1], t[..., None] * mu_warming
+        return Expansion(value, mu, hessian.reshape(*shape, size, size), *warming, model_mu)
 
     def third(self, moments: Array, t: float, twice: Array, once: Array) -> float:
         """The third derivative, taken `twice` along one direction in the moments and `once` along another."""
-        number = num_dual.HyperHyperDual64
-        rows = self._to_model.dot(np.array([moments, twice, once]).T).tolist()
-        arguments = [number(rho, a, a, b, 0, 0, 0, 0) for rho, a, b in rows]
-        return float(self._call([*arguments, number(t, 0, 0, 0, 0, 0, 0, 0)]).third_derivative)
+        rho, first, second = np.array([moments, twice, once]).dot(self._to_model.T).tolist()
+        return float(self._function.at("third", [*rho, t, *first, *second])[0])
 
-    def potentials(self, moments: Array, t: float) -> tuple[Array, float]:
-        """∂f_ex/∂ρᵢ in the model's own moments, and the energy per particle, ∂f_ex/∂(1/t) over ρ₀."""
-        if moments[0] < _IDEAL:
-            return np.zeros(len(self._to_model)), 0.0
-        _, gradient = num_dual.gradient(self._call, [*self._to_model.dot(moments).tolist(), t])
-        return np.array(gradient[:-1]), float(-(t**2) * gradient[-1] / moments[0])
-
-    def along_rays(self, compositions: Array, densities: Array, t: float) -> Array:
-        """f_ex per particle, for each composition (rays, moments) at its rising densities (rays, steps).
-
-        It is infinite from where the ray jams. A formula may be finite again beyond a pole, so the steep rise
-        before one counts as jamming too, for steps of about a tenth.
-        """
+    def per_particle(self, compositions: Array, densities: Array, t: float | Array) -> Array:
+        """f_ex per particle, for each composition (rays, moments) at its densities (rays, steps)."""
         rho = self._to_model.dot(compositions.T)[:, :, None] * densities
-        values = self._on_arrays(rho, t) / densities
-        jammed = ~np.isfinite(values)
-        jammed[:, 1:] |= np.diff(values) > 20
-        return np.where(np.logical_or.accumulate(jammed, axis=1), np.inf, values)
+        values: Array = self._function.over("value", [*rho, np.reshape(t, (-1, 1))])[0] / densities
+        return values
 
-    def _on_arrays(self, rho: Array, t: float) -> Array:
-        try:
-            values = np.asarray(self._model.excess(rho, t), dtype=float)
-            if values.shape == rho.shape[1:]:
-                return values
-        except (TypeError, ValueError):
-            pass  # The model takes one state at a time.
-        return np.apply_along_axis(lambda state: float(self._model.excess(state, t)), 0, rho)
+    def along_rays(self, compositions: Array, densities: Array, t: float | Array) -> Array:
+        """The same for densities that rise by `RAY_STEP`, but infinite from where each ray jams."""
+        return until_jammed(self.per_particle(compositions, densities, t))
 
-    def _call(self, arguments: list[Any]) -> Any:
-        t = arguments[-1]
-        value = self._model.excess(np.fromiter(arguments, object, len(arguments) - 1), t)
-        return value + 0 * t if isinstance(value, int | float) else value
+
+def until_jammed(per_particle: Array) -> Array:
+    """A formula may be finite again beyond a pole, so a ray also jams where f_ex shoots up, or turns on the spot."""
+    rise = np.diff(per_particle)
+    before, after = rise[:, :-1], rise[:, 1:]
+    jammed = ~np.isfinite(per_particle)
+    quickens = (before > 0) & (after > 1.35 * before)
+    jammed[:, 2:] |= (
+        quickens & (after > np.maximum(20, 0.3 * np.abs(per_particle[:, 1:-1]))) & (after > 1.6 * before)
+    )
+    jammed[:, 3:] |= quickens[:, :-1] & (before[:, 1:] > 0.1) & (after[:, 1:] < 0)
+    return np.where(np.logical_or.accumulate(jammed, axis=1), np.inf, per_particle)
+
+
+def _change_of_moments(to_model: Array) -> tuple[Array, list[slice]]:
+    """The matrix from a function's "second" outputs to f, ∂f/∂t and an `Expansion`'s arrays, and their places."""
+    count, size = to_model.shape
+    rows, columns = (each[:-1] for each in np.triu_indices(count + 1))
+    outputs = np.eye(count + 2 + len(rows))
+    gradient, second = outputs[1 : count + 2], np.zeros((count + 1, count + 1, len(outputs)))
+    second[rows, columns] = second[columns, rows] = outputs[count + 2 :]
+    hessian = np.einsum("ia,ibk->abk", to_model, np.einsum("jb,ijk->ibk", to_model, second[:-1, :-1]))
+    blocks = [
+        to_model.T @ gradient[:-1],
+        hessian.reshape(size**2, -1),
+        to_model.T @ second[-1, :-1],
+        gradient[:-1],
+    ]
+    ends = np.cumsum([2, *map(len, blocks)]).tolist()
+    return np.vstack([outputs[0], gradient[-1], *blocks]), list(map(slice, ends, ends[1:]))

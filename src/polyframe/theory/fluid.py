@@ -9,16 +9,21 @@ import functools
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dsyev
 
 from polyframe.core.parts import FreeEnergy, Parent
 from polyframe.core.quadrature import quadrature
 from polyframe.core.records import Array
-from polyframe.theory.excess import Excess, weights_at
+from polyframe.theory.conventions import conventions_of, volumes_at
+from polyframe.theory.excess import PROBE_TEMPERATURES, RAY_STEP, Excess, weights_at
 
 UNIT_VOLUME = math.pi / 6
 
+# No parent is thinner than this, so that its densities at the rarer sizes are still numbers.
+THINNEST = 1e-250
+
 # Volume fractions at which to look for the end of a model's domain, which need not be at η = 1.
-PACKINGS = 0.005 * 1.1 ** np.arange(92)
+_PACKINGS = 0.005 * RAY_STEP ** np.arange(-120, 92)
 
 
 def orthonormalise(functions: Array, shares: Array) -> tuple[Array, Array]:
@@ -50,13 +55,21 @@ class Fluid:
         self.rule = quadrature(parent, refinement, self._emphasis)
         self.sizes, self.shares = self.rule.sizes, self.rule.weights
         self.ln_shares = np.log(self.shares)
-        self.volumes = self.sizes**3
-        self.mean_volume = float(self.shares.dot(self.volumes))
         self.weights = weights_at(model, self.sizes)
         self.basis, self.to_model = orthonormalise(self.weights, self.shares)
         self.identity = np.eye(len(self.basis))
+        self.upper = np.triu(np.ones_like(self.identity))
         self.excess = Excess(model, self.to_model)
-        self.excess.check(self.identity[0] * 1e-4 / self.mean_volume)
+        self.excess.check(self.identity[0] * 1e-4 / max(1.0, np.abs(self.weights).dot(self.shares).max()))
+        self.conventions = conventions_of(model, self.rule.mean)
+        self.volumes = volumes_at(self.conventions, self.sizes)
+        self.mean_volume = float(self.shares.dot(self.volumes))
+
+    def verify(self) -> None:
+        """Check the model's derivatives against finite differences, in a gas and in a liquid."""
+        for share in (0.0317, 0.417):
+            for t in PROBE_TEMPERATURES:
+                self.excess.verify(share * min(self.densest, 1 / self.mean_volume) * self.identity[0], t)
 
     def _emphasis(self, sigma: Array) -> Array:
         """A positive function that is as rough as the roughest of the model's weights."""
@@ -70,10 +83,19 @@ class Fluid:
 
     @functools.cached_property
     def densest(self) -> float:
-        """The density at which the hot parent is about to jam, or that of η = 1 if it never does."""
-        densities = PACKINGS / self.mean_volume
-        free = np.isfinite(self.excess.along_rays(self.identity[:1], densities[None], 1e3)[0])
-        return float(densities[max(free.sum() - 1, 0)]) if not free.all() else 1 / self.mean_volume
+        """The density at which the parent is about to jam, or that of η = 1 if it never does."""
+        densities, t = _PACKINGS / self.mean_volume, np.array(PROBE_TEMPERATURES)
+        rays = self.excess.along_rays(self.identity[[0] * len(t)], densities[None], t)
+        steps = np.isfinite(rays).sum(axis=1)
+        # A strong attraction hides the rise towards a pole for a few steps. Far fewer mean that t is out of range.
+        free = steps[steps > steps.max() - 4].min()
+        return float(densities[max(free - 1, 0)]) if free < len(densities) else 1 / self.mean_volume
+
+    @property
+    def full(self) -> float:
+        """The scale of a liquid's η, which is 1 unless the model jams far earlier."""
+        eta = self.densest * self.mean_volume
+        return 1.0 if eta > 0.4 else eta
 
     def spread_out(self, shares: Array) -> list[float]:
         """Densities at these shares of the densest. A model that goes far beyond η = 1 gets them below it too."""
@@ -88,18 +110,31 @@ class Fluid:
 class State:
     """One homogeneous phase, from ln of its density at each node. Outside the model, `pressure` is NaN."""
 
-    __slots__ = ("densities", "excess", "fluid", "ln_densities", "moments", "pressure", "t")
+    __slots__ = ("_modes", "densities", "excess", "fluid", "ln_densities", "moments", "pressure", "t")
 
     def __init__(self, fluid: Fluid, ln_densities: Array, t: float, moments: Array | None = None) -> None:
         self.fluid, self.ln_densities, self.t = fluid, ln_densities, t
         self.densities: Array = np.exp(ln_densities)
         self.moments: Array = fluid.basis.dot(self.densities) if moments is None else moments
         self.excess = fluid.excess.expand(self.moments, t)
+        self._modes: tuple[Array, Array] | None = None
         self.pressure = float(self.moments[0] - self.excess.value + self.excess.mu.dot(self.moments))
 
     @property
     def density(self) -> float:
         return float(self.moments[0])
+
+    @property
+    def ln_density(self) -> float:
+        """Finite even where the density underflows."""
+        return (
+            math.log(self.density) if self.density > 1e-280 else float(np.logaddexp.reduce(self.ln_densities))
+        )
+
+    @property
+    def energy(self) -> float:
+        """∂f_ex/∂(1/t), per particle."""
+        return float(-self.t * self.excess.warming / self.density) if self.excess.warming else 0.0
 
     @property
     def eta(self) -> float:
@@ -124,7 +159,10 @@ class State:
 
     def modes(self) -> tuple[Array, Array]:
         """The free energy's curvatures over an ideal gas's, rising, and each one's λ as a column."""
-        root = np.asarray(np.linalg.qr((self.fluid.basis * np.sqrt(self.composition)).T, mode="r"))
-        coupling = self.density * self.excess.hessian.dot(root.T)
-        values, vectors = np.linalg.eigh(root.dot(coupling))
-        return 1 + values, coupling.dot(vectors) / np.where(values == 0, np.inf, values)
+        if self._modes is None:
+            weighted = self.fluid.basis * np.sqrt(self.composition)
+            root = dgeqrf(weighted.T)[0][: len(weighted)] * self.fluid.upper
+            coupling = self.density * self.excess.hessian.dot(root.T)
+            values, vectors, _ = dsyev(root.dot(coupling))
+            self._modes = 1 + values, coupling.dot(vectors) / np.where(values == 0, np.inf, values)
+        return self._modes

@@ -23,6 +23,7 @@ class MomentFreeEnergy:
             raise InputError(f"n = {n!r} must be a finite number above 0.")
         with np.errstate(all="ignore"):
             self._fluid = Fluid(parent, free_energy, refinement=1)
+            self._fluid.verify()
         self._ln_prior = self._fluid.ln_shares + math.log(n * UNIT_VOLUME)
 
     def moments(self, multipliers: Sequence[float] | Array | None = None) -> Array:
@@ -61,12 +62,12 @@ class MomentFreeEnergy:
     def free_energy(self, rho: Sequence[float] | Array, t: float) -> float:
         """f_mom."""
         multipliers, state = self._phase(rho, t)
-        return float(multipliers.dot(rho)) - state.density + state.excess.value
+        return float(multipliers.dot(rho)) - state.density + float(state.excess.value)
 
     def chemical_potentials(self, rho: Sequence[float] | Array, t: float) -> Array:
         """μᵢ = ∂f_mom/∂ρᵢ = λᵢ + ∂f_ex/∂ρᵢ, in kT."""
         multipliers, state = self._phase(rho, t)
-        return multipliers + self._fluid.excess.potentials(state.moments, t)[0]
+        return multipliers + state.excess.model_mu
 
     def pressure(self, rho: Sequence[float] | Array, t: float) -> float:
         """Σ μᵢρᵢ − f_mom, which is (π/6) P/kT."""

@@ -26,9 +26,11 @@ def require_resolved(fluid: Fluid, ln_factor: Callable[[Fluid], Array]) -> None:
     """
     if fluid.rule.discrete.all():
         return
+    ln_coarse, ln_fine = (each.ln_shares + ln_factor(each) for each in (fluid, fluid.finer))
+    peak = ln_coarse.max(axis=-1, keepdims=True)
     coarse, fine = (
-        np.exp(each.ln_shares + ln_factor(each)).dot(np.array([np.ones_like(each.volumes), each.volumes]).T)
-        for each in (fluid, fluid.finer)
+        np.exp(ln_densities - peak).dot(np.array([np.ones_like(each.volumes), each.volumes]).T)
+        for each, ln_densities in ((fluid, ln_coarse), (fluid.finer, ln_fine))
     )
     if not (np.abs(coarse - fine) <= 2e-10 * fine).all():
         raise Unresolved
@@ -63,11 +65,17 @@ def volume_of(name: str, state: State) -> tuple[str, Array]:
     return f"the particle volume of {name}", state.composition * state.fluid.volumes
 
 
-def packing_warnings(etas: Iterable[float]) -> list[str]:
+def packing_warnings(fluid: Fluid, etas: Iterable[float]) -> list[str]:
     densest = max(etas, default=0.0)
-    if densest <= CLOSE_PACKING:
+    if densest <= fluid.conventions.jamming_limit:
         return []
     return [
-        f"A phase has η = {densest:.3g}, beyond the close packing of equal spheres ({CLOSE_PACKING:.3f}). "
+        f"A phase has η = {densest:.3g}, beyond {jamming_limit(fluid)}. "
         "The model allows it, but it describes no real fluid there."
     ]
+
+
+def jamming_limit(fluid: Fluid) -> str:
+    limit = fluid.conventions.jamming_limit
+    name = "the close packing of equal spheres" if limit == CLOSE_PACKING else "the model's jamming limit"
+    return f"{name} ({limit:.3f})"

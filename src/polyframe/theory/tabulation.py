@@ -2,21 +2,45 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from polyframe.core.records import Array
-from polyframe.core.results import CloudPoint, DiagramPoint, Phase, SizeFunction
+from polyframe.core.result import Result
+from polyframe.core.results import CloudPoint, DiagramPoint, HomogeneousState, Phase, SizeFunction
 from polyframe.theory.cloud.coexistence import Coexistence
 from polyframe.theory.excess import weights_at
 from polyframe.theory.fluid import UNIT_VOLUME, Fluid, State
+
+R = TypeVar("R", bound=Result)
 
 _POINTS = 300
 
 
 def diagram_point(fluid: Fluid, density: float, t: float) -> DiagramPoint:
-    return DiagramPoint(temperature=float(t), n=density / UNIT_VOLUME, eta=density * fluid.mean_volume)
+    n, eta = density / UNIT_VOLUME, density * fluid.mean_volume
+    return DiagramPoint(temperature=float(t), n=n, eta=eta, control=control(fluid, t))
+
+
+def control(fluid: Fluid, t: float) -> float | None:
+    return None if fluid.conventions.control_name is None else float(fluid.conventions.control(t))
+
+
+def labelled(fluid: Fluid, result: R) -> R:
+    """The result with the model's own names, and with what the model has to say about its temperatures."""
+    conventions = fluid.conventions
+    critical: Any = getattr(result, "critical", result)
+    records = (result, *getattr(result, "points", ()))
+    temperatures = [record.temperature for record in records if hasattr(record, "temperature")]
+    doubts = conventions._doubts(
+        temperatures, critical.eta if hasattr(critical, "n") and temperatures else None
+    )
+    warnings = tuple(dict.fromkeys([*result.warnings, *doubts]))
+    names: dict[str, Any] = {"eta_name": conventions.eta_name, "control_name": conventions.control_name}
+    return attrs.evolve(result, warnings=warnings, **names)
 
 
 class Table:
@@ -37,21 +61,20 @@ class Table:
 
     def mu_ex(self, state: State) -> Array:
         """βμ(σ) − ln ρ(σ) in a phase."""
-        values: Array = self.fluid.excess.potentials(state.moments, state.t)[0].dot(self.weights)
+        values: Array = state.excess.model_mu.dot(self.weights)
         return values
 
     def phase(self, state: State, ln_activity: Array, fraction: float | None = None) -> Phase:
         """`ln_activity` is ln ρ(σ) + βμ_ex(σ) on the table's sizes, in the model's unit of density."""
         shares, sizes = state.composition, self.fluid.sizes
         mean = float(shares.dot(sizes))
-        potentials, energy = self.fluid.excess.potentials(state.moments, state.t)
-        ln_shares = ln_activity - potentials.dot(self.weights) - math.log(state.density)
+        ln_shares = ln_activity - self.mu_ex(state) - state.ln_density
         return Phase(
             n=state.density / UNIT_VOLUME,
             eta=state.eta,
             mean=mean,
             delta=math.sqrt(shares.dot((sizes / mean - 1) ** 2)),
-            energy=energy,
+            energy=state.energy,
             fraction=fraction,
             distribution=self._function(np.where(self.present, np.exp(ln_shares), 0.0)),
         )
@@ -59,6 +82,22 @@ class Table:
     def beta_mu(self, ln_activity: Array) -> SizeFunction:
         """βμ(σ), at the sizes that the parent has."""
         return self._function(ln_activity - math.log(UNIT_VOLUME), self.present)
+
+    def homogeneous(self, state: State, *, stable: bool) -> HomogeneousState:
+        """The parent itself."""
+        mu_ex = self.mu_ex(state)
+        ln_activity = self.ln_parent + state.ln_density + mu_ex
+        is_convex = bool(state.modes()[0][0] > 0)
+        return HomogeneousState(
+            **attrs.asdict(self.phase(state, ln_activity), recurse=False),
+            beta_p=beta_p([state]),
+            beta_mu=self.beta_mu(ln_activity),
+            beta_mu_ex=self._function(mu_ex, self.present),
+            compressibility=float(1 / state.pressure_gradient[0]),
+            compressibility_factor=state.pressure / state.density,
+            locally_stable=is_convex,
+            stable=stable and is_convex,
+        )
 
     def cloud_point(self, pair: Coexistence, t: float, stable: bool | None) -> CloudPoint:
         mu_ex = self.mu_ex(pair.cloud)
@@ -72,6 +111,7 @@ class Table:
             beta_mu=self.beta_mu(ln_activity),
             beta_mu_ex=self._function(mu_ex, self.present),
             stable=stable,
+            control=control(self.fluid, t),
         )
 
     def _function(self, values: Array, kept: NDArray[np.bool_] | slice = slice(None)) -> SizeFunction:

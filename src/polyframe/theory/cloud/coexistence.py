@@ -11,7 +11,10 @@ from scipy.linalg.lapack import dgesv
 
 from polyframe.core.records import Array
 from polyframe.theory.fluid import Fluid, State
-from polyframe.theory.stability.tangent_plane import is_short_step
+from polyframe.theory.stability.steps import is_short_step
+
+# The places in x of the two coordinates of a phase diagram.
+DENSITY, TEMPERATURE = -2, -1
 
 _GAUSS = np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
 
@@ -56,8 +59,9 @@ class Coexistence:
         jacobian[-2, :-2] = shadow.pressure_gradient.dot(spread) / particles
         jacobian[-2, -2] = -squeeze[0] * cloud.density / particles
         jacobian[-2, -1] = (warming - shadow.excess.warming + cloud.excess.warming) / particles
-        thinness = math.log((shadow.density + 1e-300) / (cloud.density + 1e-300))
-        metric[:-2, :-2] = spread / ((shadow.density + 1e-300) * max(1, -thinness / 3) ** 2)
+        thinness = shadow.ln_density - self.x[-2]
+        per_particle = spread / shadow.density if shadow.density > 1e-280 else self.fluid.identity
+        metric[:-2, :-2] = per_particle / max(1, -thinness / 3) ** 2
         metric[-2, -2] = max(1, thinness / 3) ** -2
         metric[-1, -1] = 9
         return residuals, jacobian, metric
@@ -124,7 +128,8 @@ def solve(fluid: Fluid, guess: Array, normal: Array, reach: float) -> Coexistenc
     return None
 
 
-def solve_at_temperature(fluid: Fluid, guess: Array, t: float, reach: float) -> Coexistence | None:
-    normal = np.zeros(len(guess))
-    normal[-1] = 1
-    return solve(fluid, np.append(guess[:-1], math.log(t)), normal, reach)
+def solve_at(fluid: Fluid, guess: Array, fixed: int, ln_value: float, reach: float) -> Coexistence | None:
+    """The cloud point whose coordinate `fixed`, which is `DENSITY` or `TEMPERATURE`, has this logarithm."""
+    guess = guess.copy()
+    guess[fixed] = ln_value
+    return solve(fluid, guess, np.eye(len(guess))[fixed], reach)

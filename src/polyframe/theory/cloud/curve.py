@@ -1,7 +1,8 @@
-"""The cloud curve, traced by arc-length continuation out of the critical point in both directions."""
+"""The cloud curve, traced by arc-length continuation out of a critical point in both directions."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ from numpy.polynomial import polynomial
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
 from polyframe.core.stopping import stop_if_asked
-from polyframe.theory.cloud.coexistence import Coexistence, norm, solve, solve_at_temperature
+from polyframe.theory.cloud.coexistence import DENSITY, TEMPERATURE, Coexistence, norm, solve, solve_at
 from polyframe.theory.criticality.spinodal import SpinodalPoint
-from polyframe.theory.fluid import Fluid
+from polyframe.theory.fluid import THINNEST, Fluid
 
 _MOST_STEPS = 800
 
@@ -52,12 +53,12 @@ class _Arc:
             return self.at(float(abs(a - ln_t) > abs(a + b + c + d - ln_t)))
         s = scipy.optimize.brentq(lambda s: a - ln_t + s * (b + s * (c + s * d)), 0, 1)
         guess = np.dot(s ** np.arange(4), self.cubic)
-        if pair := solve_at_temperature(self.fluid, guess, t, 0.2 * self.length * min(s, 1 - s) + 1e-9):
+        if pair := solve_at(self.fluid, guess, TEMPERATURE, ln_t, 0.2 * self.length * min(s, 1 - s) + 1e-9):
             return pair
         return self.at(scipy.optimize.brentq(lambda s: self.at(s).x[-1] - ln_t, 0, 1, xtol=1e-13))
 
 
-class _Crown:
+class Crown:
     """The curve through the critical point, where the equations are singular but the curve itself is smooth.
 
     It is the polynomial through the critical point and three cloud points on either side, in a parameter s
@@ -65,7 +66,7 @@ class _Crown:
     """
 
     def __init__(self, fluid: Fluid, critical: SpinodalPoint) -> None:
-        self.fluid = fluid
+        self.fluid, self.sense = fluid, critical.sense
         ln_density = math.log(critical.density)
         centre = np.append(ln_density * fluid.identity[0], [ln_density, math.log(critical.t)])
         direction = np.append(critical.mode, [0, 0])
@@ -101,7 +102,7 @@ class _Crown:
         return _Node(pair.x, *pair.tangent(sign * self.normal))
 
     def peaks(self) -> list[float]:
-        slope = polynomial.polyder(self.series[:, -1])
+        slope = polynomial.polyder(self.sense * self.series[:, -1])
         rising, falling = polynomial.polyval([-1, 1], slope)
         return [scipy.optimize.brentq(polynomial.polyval, -1, 1, (slope,))] if rising > 0 > falling else []
 
@@ -116,48 +117,58 @@ class _Crown:
                 if (pair := self.at(s)).separation > 1e-6:
                     yield pair
 
+    def at_density(self, density: float) -> Coexistence | None:
+        series = self.series[:, DENSITY] - math.log(density) * np.eye(7)[0]
+        if polynomial.polyval([-1, 1], series).prod() > 0:
+            return None
+        return self.at(scipy.optimize.brentq(polynomial.polyval, -1, 1, (series,), 1e-14))
+
 
 class CloudCurve:
-    """Both sides of the curve, down to the temperature `coldest`.
+    """Both sides of the curve out of one critical point, as far as the `temperatures` need.
 
-    A side that ends before that has the reason in `endings`. Once a side has fallen below a temperature, what
-    it does later belongs to another transition and is left out, so no answer depends on `coldest`.
+    A height is ln t, or −ln t where the critical point is one on heating. A side ends at another critical
+    point, or with the reason in `endings`. Once a side has fallen below a height, what it does later belongs
+    to another transition and is left out, so no answer depends on the other temperatures.
     """
 
-    def __init__(self, fluid: Fluid, critical: SpinodalPoint, coldest: float) -> None:
+    def __init__(self, fluid: Fluid, critical: SpinodalPoint, temperatures: Iterable[float]) -> None:
         self.fluid, self.critical = fluid, critical
         self.endings: list[str] = []
-        self._crown = _Crown(fluid, critical)
-        self._ln_critical = math.log(critical.t)
-        self._sides = [self._trace(sign, min(math.log(coldest), self._ln_critical)) for sign in (1, -1)]
-        self._heights = [np.array([node.x[-1] for node in nodes]) for nodes in self._sides]
+        self._crown = Crown(fluid, critical)
+        lowest = min(critical.height, *(critical.sense * math.log(t) for t in temperatures))
+        self._sides = [self._trace(sign, lowest) for sign in (1, -1)]
+        self._heights = [critical.sense * np.array([node.x[-1] for node in nodes]) for nodes in self._sides]
 
-    @property
+    @functools.cached_property
     def maximum(self) -> Coexistence | None:
         """The highest peak of the hump on which the critical point lies."""
         peaks = [self._crown.at(s).x for s in self._crown.peaks()]
         for nodes, heights in zip(self._sides, self._heights, strict=True):
-            hump = _until_below(heights, self._ln_critical)
+            hump = _until_below(heights, self.critical.height)
             peaks += [nodes[i].x for i in range(1, len(hump) - 1) if hump[i - 1] <= hump[i] > hump[i + 1]]
-        return Coexistence(self.fluid, max(peaks, key=lambda x: x[-1])) if peaks else None
+        return (
+            Coexistence(self.fluid, max(peaks, key=lambda x: self.critical.sense * x[-1])) if peaks else None
+        )
 
     def crossings(self, t: float) -> list[Coexistence]:
         """The cloud points at one temperature."""
-        ln_t = math.log(t)
-        found = list(self._crown.crossings(t)) if min(each[0] for each in self._heights) <= ln_t else []
+        height = self.critical.sense * math.log(t)
+        found = list(self._crown.crossings(t)) if min(each[0] for each in self._heights) <= height else []
         for nodes, heights in zip(self._sides, self._heights, strict=True):
-            below = _until_below(heights, min(ln_t, self._ln_critical)) < ln_t
+            below = _until_below(heights, min(height, self.critical.height)) < height
             for index in np.flatnonzero(below[1:] != below[:-1]).tolist():
                 found.append(_Arc(self.fluid, nodes[index], nodes[index + 1]).at_temperature(t))
         return found
 
-    def _trace(self, sign: int, ln_coldest: float) -> list[_Node]:
+    def _trace(self, sign: int, lowest: float) -> list[_Node]:
         nodes = [self._crown.edge(sign)]
         length, bend = norm(nodes[0].x - self._crown.series[0], nodes[0].metric), np.zeros(len(nodes[0].x))
+        last = first = Coexistence(self.fluid, nodes[0].x)
         for _ in range(_MOST_STEPS):
             stop_if_asked()
             node = nodes[-1]
-            if min(each.x[-1] for each in nodes[-2:]) < ln_coldest:
+            if min(self.critical.sense * each.x[-1] for each in nodes[-2:]) < lowest:
                 return nodes
             length = min(length, 0.08 / (abs(node.tangent[-1]) + 1e-300))
             stepped = self._step(node, length, bend)
@@ -167,6 +178,8 @@ class CloudCurve:
                     continue
                 break
             pair, ahead, angle = stepped
+            if pair.tilt.dot(last.tilt) < 0 or pair.separation < first.separation / 2:
+                return nodes  # at another critical point, which has a curve of its own
             if (node.tangent[-1] > 0) != (ahead.tangent[-1] > 0):
                 try:
                     nodes.append(_Arc(self.fluid, node, ahead).turning_point())
@@ -174,7 +187,7 @@ class CloudCurve:
                     length /= 2.5
                     continue
             nodes.append(ahead)
-            if ending := self._ending(pair):
+            if ending := self._ending(last := pair):
                 self.endings.append(ending)
                 return nodes
             bend = (ahead.tangent - node.tangent) / length
@@ -200,12 +213,12 @@ class CloudCurve:
         return (pair, ahead, angle) if angle < 0.45 else None
 
     def _ending(self, pair: Coexistence) -> str:
-        if pair.t > 100 * self.critical.t:
-            return "rises without end"
+        if (pair.t / self.critical.t) ** self.critical.sense > 100:
+            return "runs on without end"
         if pair.cloud.pressure > 1e3 * max(pair.cloud.density, pair.shadow.density):
             return f"runs into close packing at t = {pair.t:.6g}"
-        if min(pair.cloud.density, pair.shadow.density) < 1e-250:
-            return f"reaches a gas too thin to compute, below n = 1e-250, at t = {pair.t:.6g}"
+        if pair.cloud.density < THINNEST:
+            return f"reaches a gas too thin to compute, below n = {THINNEST:g}, at t = {pair.t:.6g}"
         return ""
 
 

@@ -1,18 +1,25 @@
-"""The cloud points at given temperatures, each with its verdict on stability."""
+"""Cloud points as a result: at given temperatures, at given densities, or along whole curves."""
 
+import math
 from collections.abc import Sequence
-from itertools import islice
+from itertools import count, pairwise
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError
-from polyframe.core.results import CloudShadowResult, DiagramPoint
-from polyframe.theory.cloud.coexistence import Coexistence, solve_at_temperature
+from polyframe.core.packing import CLOSE_PACKING
+from polyframe.core.results import CloudShadowResult
+from polyframe.theory.cloud import joining
+from polyframe.theory.cloud.coexistence import Coexistence
 from polyframe.theory.cloud.curve import CloudCurve
-from polyframe.theory.cloud.onsets import onsets
-from polyframe.theory.criticality.spinodal import SpinodalPoint, spinodal_at
-from polyframe.theory.fluid import UNIT_VOLUME, Fluid, State
+from polyframe.theory.cloud.isotherms import Isotherm, isotherms
+from polyframe.theory.cloud.onsets import Boundary
+from polyframe.theory.cloud.temperature import survey_temperatures, why_none
+from polyframe.theory.criticality.critical import critical_points
+from polyframe.theory.criticality.spinodal import SpinodalPoint
+from polyframe.theory.fluid import THINNEST, UNIT_VOLUME, Fluid
 from polyframe.theory.reliability import cutoff_warnings, packing_warnings, require_resolved, volume_of
 from polyframe.theory.stability.tangent_plane import TangentPlane
 from polyframe.theory.tabulation import Table, diagram_point
@@ -21,127 +28,176 @@ from polyframe.theory.tabulation import Table, diagram_point
 _WHOLE_CURVE_END = 0.6
 _WHOLE_CURVE_DEPTHS = np.linspace(0, 1, 33)[1:] ** 2
 
+# Hard spheres freeze at this volume fraction (Hoover and Ree, 1968). Beyond it most models demix any wide parent.
+_FREEZING = 0.494
 
-class _Found(NamedTuple):
-    t: float
-    pair: Coexistence
-    third_phase: State | None
-
-
-def _tested(t: float, pair: Coexistence) -> _Found:
-    third = TangentPlane([pair.cloud, pair.shadow]).lowest(any_will_do=True)
-    return _Found(t, pair, third.state if third else None)
+_TOO_THIN = f"The gas separates at a density too low to compute, below n = {THINNEST:g}."
 
 
-def cloud_shadow(
-    fluid: Fluid, critical: DiagramPoint | None, temperatures: Sequence[float] | None, *, test: bool = True
-) -> CloudShadowResult:
-    """With no temperatures, a whole curve. With no critical point, each temperature is searched on its own."""
-    curve, warnings, failures, whole = None, [], [], not temperatures
-    if critical:
-        coldest = min(temperatures) if temperatures else _WHOLE_CURVE_END * critical.temperature
-        try:
-            curve = CloudCurve(fluid, _critical_mode(fluid, critical), coldest)
-            warnings += [f"One side of the cloud curve {ending}." for ending in curve.endings]
-        except ConvergenceError as error:
-            warnings.append(f"{error} Each temperature was searched on its own.")
-    top = curve.maximum if curve else None
-    if critical and whole:
-        highest = top.t if top else 1.1 * critical.temperature
-        temperatures = (coldest + (highest - coldest) * (1 - _WHOLE_CURVE_DEPTHS)).tolist()
-    found: list[_Found] = []
-    search = _Search(fluid, curve)
-    for t in temperatures or ():
-        try:
-            pairs = sorted(curve.crossings(t) if curve else [], key=lambda pair: pair.cloud.density)
-            here = [_tested(t, pair) if test else _Found(t, pair, None) for pair in pairs]
-            if not here or here[0].third_phase or (len(here) == 1 and not whole):
-                here, remark = search.complete(t, here)
-                warnings += [f"At t = {t:.6g} {remark}."] if remark and not whole else []
-        except ConvergenceError as error:
-            failures.append(f"t = {t:.6g}: {error}")
-            continue
-        found += sorted(here, key=lambda each: (each.pair.cloud.eta >= each.pair.shadow.eta, each.pair.x[-2]))
-    _require_resolved(fluid, [*(each.pair for each in found), *([top] if top else [])])
-    if top and test and _tested(top.t, top).third_phase:
-        warnings.append("A third phase pre-empts the maximum, so the parent separates at higher t as well.")
+class _Row(NamedTuple):
+    """The points at one temperature or density, in the order of the result."""
+
+    value: float
+    points: list[Boundary]
+
+
+def at_densities(fluid: Fluid, densities: Sequence[float]) -> CloudShadowResult:
+    rows, warnings, failures = [], [], []
+    for density in densities:
+        survey = survey_temperatures(fluid, density)
+        rows.append(_Row(density, survey.boundaries[::-1]))
+        failures += [f"n = {density / UNIT_VOLUME:.6g}: {failure}" for failure in survey.failures]
+        warnings += [] if survey.boundaries or survey.failures else [why_none(survey)]
+    found = [(point.pair.t, point) for row in rows for point in row.points]
+    _require_resolved(fluid, [point.pair for _, point in found])
     table = Table(fluid)
     return CloudShadowResult(
-        points=tuple(table.cloud_point(pair, t, third is None if test else None) for t, pair, third in found),
-        critical=critical,
-        maximum=diagram_point(fluid, top.cloud.density, top.t) if top else None,
+        points=tuple(
+            attrs.evolve(
+                table.cloud_point(point.pair, t, True), separates_on="heating" if point.opens else "cooling"
+            )
+            for t, point in found
+        ),
+        curves=_curves(rows, [], closing=False),
         warnings=(*warnings, *_doubts(fluid, found)),
         failures=tuple(failures),
     )
 
 
-def _critical_mode(fluid: Fluid, critical: DiagramPoint) -> SpinodalPoint:
-    density = critical.n * UNIT_VOLUME
-    if point := spinodal_at(fluid, density, SpinodalPoint(density, critical.temperature, fluid.identity[0])):
-        return point
-    raise ConvergenceError(f"The critical point at t = {critical.temperature:.6g} is off the spinodal.")
-
-
-class _Search:
-    """Finds the cloud points that the curve through the critical point lacks."""
-
-    def __init__(self, fluid: Fluid, curve: CloudCurve | None) -> None:
-        self._fluid, self._curve = fluid, curve
-        self._last: Coexistence | None = None
-
-    def complete(self, t: float, known: list[_Found]) -> tuple[list[_Found], str]:
-        """Add where the gas first separates, and the far end if that is missing. A remark says what is not there."""
-        fluid, critical = self._fluid, self._curve.critical if self._curve else None
-        at_critical = critical and abs(t / critical.t - 1) < 1e-11
-        if at_critical and not any(each.third_phase for each in known):
-            return known, "a cloud point is the critical point itself, which is not listed among the points"
-        if len(known) > 1 and (nearby := self._near_last(t, known[0])):
-            return [nearby, *known], ""
-        ends = list(islice(onsets(fluid, t), 1 if len(known) > 1 else 2))
-        if not ends and not known:
-            return [], "the parent is a single phase at every density, so there is no cloud point"
-        if not ends:
-            return known, ""
-        if critical and not known and t > critical.t and ends[0].cloud.density > 2 * critical.density:
-            return [], (
-                "there is no cloud point of gas and liquid, since that is above the curve's maximum. The "
-                f"model's dense fluid demixes from η = {ends[0].cloud.eta:.3g}"
+def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> CloudShadowResult:
+    """With no temperatures, the whole curve of each critical point."""
+    whole, criticals = not temperatures, critical_points(fluid)
+    ends = [_whole_curve_end(critical, criticals) for critical in criticals]
+    curves, warnings = _traced(fluid, criticals, temperatures or ends)
+    tops = [curve.maximum if curve else None for curve in curves]
+    if not temperatures:
+        temperatures = sorted(
+            {t for each in zip(criticals, tops, ends, strict=True) for t in _whole_curve(*each)}
+        )[::-1]
+    rows, dense, failures = [], [], []
+    for isotherm in isotherms(fluid, temperatures, [curve for curve in curves if curve], close=whole):
+        t, survey, beyond = isotherm.t, isotherm.survey, _beyond_freezing(isotherm, criticals)
+        points = [point for point in isotherm.points if not any(point is other for other in beyond)]
+        rows.append(
+            _Row(
+                t, sorted(points, key=lambda each: (each.pair.cloud.eta >= each.pair.shadow.eta, each.place))
             )
-        self._last = ends[0]
-        new = [pair for pair in ends if all(abs(pair.x[-2] - old.pair.x[-2]) > 1e-6 for old in known)]
-        points = [*(_Found(t, pair, None) for pair in new), *known]
-        if len(points) > 1:
-            return points, ""
-        eta = fluid.densest * fluid.mean_volume
-        return points, f"there is one cloud point only: the parent stays separated up to η = {eta:.2g}"
+        )
+        dense += [(t, point) for point in beyond]
+        if survey and not isotherm.is_critical:
+            failures += [f"t = {t:.6g}: {failure}" for failure in survey.failures]
+        if survey and not survey.ends_stable[0] and whole:
+            warnings.append(f"Part of the curve is left out. {_TOO_THIN}")
+        elif survey and not survey.ends_stable[0]:
+            failures.append(
+                f"t = {t:.6g}: {_TOO_THIN} Move towards the critical point, or lower the parent's cutoff."
+            )
+        elif survey and not whole and (remark := _remark(isotherm, points, beyond)):
+            warnings.append(f"At t = {t:.6g} {remark}.")
+    found, top = [(row.value, point) for row in rows for point in row.points], next(iter(tops), None)
+    _require_resolved(fluid, [*(point.pair for _, point in found + dense), *([top] if top else [])])
+    if top and TangentPlane([top.cloud, top.shadow]).lowest():
+        warnings.append("A third phase pre-empts the maximum, so the parent separates beyond that t as well.")
+    table = Table(fluid)
+    return CloudShadowResult(
+        points=tuple(table.cloud_point(point.pair, t, not point.third) for t, point in found),
+        maximum=diagram_point(fluid, top.cloud.density, top.t) if top else None,
+        curves=_curves(rows, [] if whole else [critical.t for critical in criticals], closing=whole),
+        warnings=(*dict.fromkeys(warnings), *_doubts(fluid, found)),
+        failures=tuple(failures),
+    )
 
-    def _near_last(self, t: float, pre_empted: _Found) -> _Found | None:
-        """The previous temperature's onset, carried over in a few steps, if it is still the onset."""
-        pair = self._last
-        for step in np.geomspace(pair.t, t, 5)[1:].tolist() if pair else ():
-            pair = pair and solve_at_temperature(self._fluid, pair.x, step, 1.0)
-        if not pair or pair.x[-2] > pre_empted.pair.x[-2] or (found := _tested(t, pair)).third_phase:
-            return None
-        self._last = pair
-        return found
+
+def _traced(
+    fluid: Fluid, criticals: Sequence[SpinodalPoint], temperatures: Sequence[float]
+) -> tuple[list[CloudCurve | None], list[str]]:
+    """The curve out of each critical point, and warnings about the first."""
+    curves, warnings = list[CloudCurve | None](), []
+    for critical in criticals:
+        try:
+            curves.append(curve := CloudCurve(fluid, critical, temperatures))
+            remarks = [f"One side of the cloud curve {ending}." for ending in curve.endings]
+        except ConvergenceError as error:
+            curves.append(None)
+            remarks = [f"{error} Each temperature was searched on its own."]
+        warnings += remarks if critical is criticals[0] else []
+    return curves, warnings
+
+
+def _whole_curve_end(critical: SpinodalPoint, criticals: Sequence[SpinodalPoint]) -> float:
+    """The two halves of a closed loop meet midway."""
+    facing = [
+        other for other in criticals if other.sense != critical.sense and -other.height < critical.height
+    ]
+    if facing:
+        return math.sqrt(critical.t * min(facing, key=lambda other: other.height).t)
+    return float(critical.t * _WHOLE_CURVE_END**critical.sense)
+
+
+def _whole_curve(critical: SpinodalPoint, top: Coexistence | None, end: float) -> list[float]:
+    """Its temperatures, and one just beyond the top, which shows that the curve has closed."""
+    tip = top.t if top else critical.t * 1.1**critical.sense
+    inside = end + (tip - end) * (1 - _WHOLE_CURVE_DEPTHS)
+    return [*inside.tolist(), *([tip + (tip - end) * _WHOLE_CURVE_DEPTHS[0]] if top else [])]
+
+
+def _beyond_freezing(isotherm: Isotherm, criticals: Sequence[SpinodalPoint]) -> list[Boundary]:
+    """The boundaries of regions that open only where spheres would have frozen, if the model has others."""
+    fluid, boundaries = isotherm.line.fluid, isotherm.boundaries
+    has_others = any(critical.density * fluid.mean_volume < _FREEZING for critical in criticals)
+    for index, each in enumerate(boundaries if fluid.conventions.jamming_limit == CLOSE_PACKING else []):
+        if each.opens and each.pair.cloud.eta > _FREEZING and (index or has_others):
+            return boundaries[index:]
+    return []
+
+
+def _remark(isotherm: Isotherm, points: Sequence[Boundary], beyond: Sequence[Boundary]) -> str:
+    """Why a temperature has fewer points than a user expects."""
+    fluid = isotherm.line.fluid
+    if isotherm.is_critical and not any(point.third for point in points):
+        return "a cloud point is the critical point itself, which is not listed among the points"
+    if len(points) > 1 or (isotherm.survey and isotherm.survey.failures):
+        return ""
+    if points:
+        eta = fluid.densest * fluid.mean_volume
+        return f"there is one cloud point only: the parent stays separated up to η = {eta:.2g}"
+    if beyond:
+        return (
+            "there is no cloud point of gas and liquid, since that is beyond the curve's maximum. The model's "
+            f"dense fluid demixes from η = {beyond[0].pair.cloud.eta:.3g}"
+        )
+    eta = min(fluid.conventions.jamming_limit, fluid.densest * fluid.mean_volume)
+    return f"the parent is a single phase at every density up to η = {eta:.2g}, so there is no cloud point"
+
+
+def _curves(rows: Sequence[_Row], tips: Sequence[float], *, closing: bool) -> tuple[tuple[int, ...], ...]:
+    """No curve passes from a row to the next if two of the `tips` lie between them."""
+    numbers, lines = count(), {}
+    for row in rows:
+        numbered = [(next(numbers), point) for point in row.points]
+        lines[row.value] = [
+            joining.Crossing(p.place, p.opens, number) for number, p in numbered if not p.third
+        ]
+    for low, high in pairwise(sorted(lines)):
+        if sum(low < tip < high for tip in tips) > 1:
+            lines[(low + high) / 2] = []
+    return joining.curves([lines[value] for value in sorted(lines)], closing=closing)
 
 
 def _require_resolved(fluid: Fluid, pairs: Sequence[Coexistence]) -> None:
     if pairs:
-        cloud, shadow = (
-            np.array([fluid.excess.potentials(state.moments, state.t)[0] for state in states])
-            for states in ([pair.cloud for pair in pairs], [pair.shadow for pair in pairs])
-        )
-        ln_densities = np.array([[pair.x[-2]] for pair in pairs])
-        require_resolved(fluid, lambda each: ln_densities + (cloud - shadow).dot(each.weights))
+        gaps = np.array([pair.cloud.excess.model_mu - pair.shadow.excess.model_mu for pair in pairs])
+        require_resolved(fluid, lambda each: gaps.dot(each.weights))
 
 
-def _doubts(fluid: Fluid, found: Sequence[_Found]) -> list[str]:
-    subjects = [volume_of(f"the shadow at t = {t:.4g}", pair.shadow) for t, pair, _ in found]
-    thirds = [(t, third) for t, _, third in found if third]
+def _doubts(fluid: Fluid, found: Sequence[tuple[float, Boundary]]) -> list[str]:
+    subjects = [volume_of(f"the shadow at t = {t:.4g}", point.pair.shadow) for t, point in found]
+    thirds = [(t, point.third) for t, point in found if point.third]
     subjects += [volume_of(f"the third phase at t = {t:.4g}", third) for t, third in thirds]
     doubts = cutoff_warnings(fluid, subjects)
-    doubts += packing_warnings(state.eta for _, pair, _ in found for state in (pair.cloud, pair.shadow))
+    doubts += packing_warnings(
+        fluid, (state.eta for _, p in found for state in (p.pair.cloud, p.pair.shadow))
+    )
     if thirds:
         t, third = max(thirds, key=lambda each: each[0])
         doubts.append(

@@ -11,8 +11,8 @@ from polyframe.core.records import Array, Record
 from polyframe.core.result import Result
 from polyframe.core.results import DiagramPoint
 from polyframe.theory.criticality import spinodal
-from polyframe.theory.criticality.critical import critical_points
-from polyframe.theory.fluid import Fluid
+from polyframe.theory.criticality.critical import main_critical_point
+from polyframe.theory.fluid import UNIT_VOLUME, Fluid
 from polyframe.theory.tabulation import diagram_point
 
 
@@ -32,6 +32,8 @@ class ShiftsResult(Result):
     monodisperse: DiagramPoint
     critical: Shift
     maximum: Shift
+    eta_name: str | None = None
+    control_name: str | None = None
 
 
 @attrs.frozen
@@ -63,8 +65,8 @@ def shifts(model: FreeEnergy) -> ShiftsResult:
             critical, maximum = (
                 Shift(temperature=t, n=n, eta=eta) for t, n, eta in fine.reshape(2, 3).tolist()
             )
-            t, n, eta = monodisperse[0].tolist()
-            origin = DiagramPoint(temperature=t, n=n, eta=eta)
+            t, n, _ = monodisperse[0].tolist()
+            origin = diagram_point(Fluid(TwoSizes(0.0), model), n * UNIT_VOLUME, t)
             return ShiftsResult(monodisperse=origin, critical=critical, maximum=maximum)
     raise ConvergenceError(
         "The shifts are not of order δ²: the model's weights may not be smooth at size 1, or its "
@@ -75,8 +77,7 @@ def shifts(model: FreeEnergy) -> ShiftsResult:
 def _points(model: FreeEnergy, delta: float) -> Array:
     """Temperature, n and η of the critical point, and of the spinodal's peak that is nearest to it."""
     fluid = Fluid(TwoSizes(delta), model)
-    stretches = spinodal.scan(fluid)
-    critical = critical_points(fluid, stretches)[0]
-    peak = min(spinodal.peaks(fluid, stretches), key=lambda point: abs(point.density - critical.density))
+    critical = main_critical_point(fluid)
+    peak = spinodal.peak_of(fluid, critical)
     points = (diagram_point(fluid, point.density, point.t) for point in (critical, peak))
     return np.array([(point.temperature, point.n, point.eta) for point in points])

@@ -91,7 +91,7 @@ def split(fluid: Fluid, n: float, t: float, extra_moments: int | None) -> tuple[
     return Split(n=n, phases=rising, beta_p=beta_p(phases), beta_mu=table.beta_mu(on_table)), partition
 
 
-def doubts(partitions: Sequence[Partition]) -> list[str]:
+def doubts(fluid: Fluid, partitions: Sequence[Partition]) -> list[str]:
     """The warnings that a scan of splits deserves."""
     cut = (
         warning
@@ -102,7 +102,7 @@ def doubts(partitions: Sequence[Partition]) -> list[str]:
         )
     )
     warnings = [warning] if (warning := next(cut, None)) else []
-    warnings += packing_warnings(phase.eta for each in partitions for phase in each.phases)
+    warnings += packing_warnings(fluid, (phase.eta for each in partitions for phase in each.phases))
     if any(isinstance(each.sample.rule, MomentRule) for each in partitions):
         warnings.append(
             "This is the moment approximation: the phases miss the parent's size distribution by up to "

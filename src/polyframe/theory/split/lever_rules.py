@@ -22,7 +22,7 @@ class Accessibility(NamedTuple):
 
     @classmethod
     def of(cls, phases: Sequence[State], fractions: Array) -> "Accessibility":
-        potentials = [phase.fluid.excess.potentials(phase.moments, phase.t)[0] for phase in phases]
+        potentials = [phase.excess.model_mu for phase in phases]
         return cls(np.log(fractions), np.array(potentials))
 
     def at(self, weights: Array) -> Array:

@@ -12,7 +12,7 @@ from polyframe.core.records import Array
 from polyframe.core.stopping import stop_if_asked
 from polyframe.theory.fluid import Fluid, State
 from polyframe.theory.split.lever_rules import ExactRule, LeverRule
-from polyframe.theory.stability.tangent_plane import is_short_step, packing_correction
+from polyframe.theory.stability.steps import is_short_step, packing_correction
 
 _MOST_STEPS = 600
 
@@ -86,7 +86,8 @@ def arrange(
     ln_ratios = sample.rule.ln_ratios(exponents.dot(fluid.basis))
     held = sample.density * np.exp(ln_ratios + fluid.ln_shares).dot(fluid.basis.T)
     reached = held / fractions[:, None]
-    fractions = fractions / [packing_correction(*row) for row in zip(before, intended, reached, strict=True)]
+    moments, hessians = np.array([p.moments for p in before]), np.array([p.excess.hessian for p in before])
+    fractions = fractions / packing_correction(moments, hessians, intended, reached)
     # The volume left over goes to the phases that are easiest to compress.
     moduli = [max(phase.pressure_gradient.dot(phase.moments), phase.density) for phase in before]
     softness = fractions / moduli

@@ -47,6 +47,7 @@ class Look(pf.Task):
 
     def run(self, context):
         assert type(context.potential.gap) is float
+        assert "nm" not in repr(context.parent)
         drawn = np.random.default_rng(context.seed()).random()
         return Seen(gap=context.potential.gap, q=self.q, support=context.parent.support, drawn=drawn)
 

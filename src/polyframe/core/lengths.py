@@ -108,7 +108,7 @@ def mean_of(parent: Any) -> Length | None:
 
 @singledispatch
 def unscaled(parent: Any) -> Any:
-    """The parent as it would be given in reduced units, which is what identifies it."""
+    """The parent as it would be given in reduced units, which is what a task sees and what identifies it."""
     changes: dict[str, Any] = {
         f.alias: None for f in _fields(parent) if is_scale(f) and getattr(parent, f.name)
     }

@@ -178,6 +178,8 @@ class CloudShadowResult(Result):
     `maximum` is the tip of the region that holds `critical`: its lowest t, if that region opens on heating. In
     theory, `curves` lists the indices of the stable `points` along each connected boundary. A closed loop
     ends with its first index.
+
+    `dense_points` bound a further region that begins only beyond η = 0.494, where hard spheres freeze.
     """
 
     points: tuple[CloudPoint, ...]
@@ -185,6 +187,7 @@ class CloudShadowResult(Result):
     maximum: DiagramPoint | None = None
     trials: int | None = None
     cpu_seconds: float | None = None
+    dense_points: tuple[CloudPoint, ...] | None = None
     critical_points: tuple[DiagramPoint, ...] | None = None
     curves: tuple[tuple[int, ...], ...] | None = None
     eta_name: str | None = None

@@ -1,6 +1,7 @@
 """A parent made of other parents."""
 
 import functools
+import operator
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -166,6 +167,8 @@ def _(mixture: Mixture) -> Length | None:
 @unscaled.register
 def _(mixture: Mixture) -> Mixture:
     parts = tuple(map(unscaled, mixture.parts))
+    if not mean_of(mixture) and all(map(operator.is_, parts, mixture.parts)):
+        return mixture
     sizes = mixture.sizes or (mixture._factors if set(mixture._factors) != {1} else None)
     no_mean = {"mean": None} if stated_mean(mixture) else {}
     return attrs.evolve(mixture, parts=parts, sizes=sizes and tuple(map(float, sizes)), **no_mean)

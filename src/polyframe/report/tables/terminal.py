@@ -21,6 +21,10 @@ from polyframe.report.text import printable
 
 _MOST_ROWS, _SAMPLED_ROWS, _FEW_ROWS = 40, 12, 10
 _GAP = 2
+_CAPTIONS = {
+    "dense_points": "Beyond the freezing of hard spheres:",
+    "critical_points": "All critical points:",
+}
 _MAIN_COLUMNS = (
     "cloud.n",
     "cloud.eta",
@@ -48,6 +52,8 @@ def print_tables(results: Mapping[str, Result], console: Console) -> None:
             if isinstance(result, SweepResult) and table.name != "summary" and len(table.rows) > _MOST_ROWS:
                 say(f"  (the report has {len(table.rows)} rows of {printable(table.name)})\n", "dim")
             else:
+                if caption := _CAPTIONS.get(table.name):
+                    say(f"  {caption}", "dim")
                 for line, style in _lines(table, console):
                     say(line, style, wrap=False)
         for warning in remarks(result, "warnings"):

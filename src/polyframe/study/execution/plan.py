@@ -138,10 +138,8 @@ class Planner:
             advice = _notes(parts).get("advice") if "volume" in str(error) else None
             raise InputError(f"{error} {advice or ''}".rstrip()) from error.__cause__
         with as_input_error():
-            fluid = [
-                unscaled(parts.get(role)) if role == "parent" else parts.get(role) for role in PART_BASES
-            ]
             seeded = _with(bare, _in_place(others, lambda other: other.lineage))
+        fluid = [parts.get(role) for role in PART_BASES]
         return Plan(
             task=task,
             parts=ready,
@@ -271,7 +269,7 @@ def _mean(
 def _in_reduced_units(part: Any, mean: Length | None, available: Mapping[str, Any], prefix: str) -> Any:
     with as_input_error(prefix):
         if isinstance(part, Parent):
-            return part  # It has reduced its own lengths.
+            return unscaled(part)
         if mean and not isinstance(available, ReadyParts):
             refuse_forgotten_units(part, mean)
         return reduced(part, mean)

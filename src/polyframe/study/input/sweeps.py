@@ -103,7 +103,11 @@ def swept_lengths(
         before, after = ([_value_at(task, key) for task in tasks] for tasks in (given, reduced))
         if not any(map(_carries_a_unit, before)):
             continue
-        if any(attrs.has(type(item)) for value in after for item in np.ravel(np.array(value, dtype=object))):
+        if any(
+            item is None or attrs.has(type(item))
+            for value in after
+            for item in np.ravel(np.array(value, dtype=object))
+        ):
             in_words.append(key)
         else:
             refuse_mixed(f"sweep: {key}", [as_given(value) for value in before])

@@ -202,6 +202,14 @@ def test_theorys_own_curves_are_joined_as_they_are_listed(ax):
     np.testing.assert_array_equal(result.plot(ax).lines[0].get_xdata(), expected)
 
 
+def test_a_curve_passes_through_its_own_critical_point_and_not_another_of_that_density(ax):
+    result = made_up.cloud_curve()
+    criticals = (attrs.evolve(result.critical, temperature=0.364), result.critical)
+    up_and_down = (*range(26, -1, -2), *range(1, 28, 2))
+    attrs.evolve(result, critical_points=criticals, curves=(up_and_down,)).plot(ax)
+    assert drawn(ax, "cloud")[14].tolist() == [0.21, 0.4]
+
+
 def test_a_models_own_variables_are_the_axes_unless_the_steps_of_a_sweep_differ_in_them(ax):
     plain = made_up.critical_point(tc=2.0)
     polymer = attrs.evolve(plain, control=0.5, control_name="χ", eta_name="polymer fraction")

@@ -38,13 +38,8 @@ def axis_label(quantity: str, words: Words, unit: Scale | None = None) -> str:
     if own := {"eta": words.eta, "control": words.control}.get(quantity):
         return for_plot(own)
     if quantity == "mean" and unit:
-        return for_plot(f"mean {size_word(words)} ({unit.unit})")
+        return for_plot(f"mean diameter ({unit.unit})")
     return _LABELS.get(quantity) or for_plot(in_words(quantity))
-
-
-def size_word(words: Words) -> str:
-    """A model with a volume fraction of its own is not of spheres."""
-    return "size" if words.eta else "diameter"
 
 
 def read(record: Any, path: str, unit: Scale | None = None) -> Number:

@@ -44,7 +44,8 @@ class Table:
     @property
     def shown_columns(self) -> list[str]:
         """The columns that a reader sees."""
-        return [name for name in self.columns if not (name.startswith(_REPETITIVE) and self._constant(name))]
+        names = [name for name in self.columns if name != "control_name"]  # It heads the column `control`.
+        return [name for name in names if not (name.startswith(_REPETITIVE) and self._constant(name))]
 
     def _constant(self, name: str) -> bool:
         values = [cell.value for cell in self.column(name) if isinstance(cell, Number)]

@@ -82,10 +82,11 @@ def _through_critical_points(result: CloudShadowResult, stops: list[Any]) -> lis
     criticals = [point for point in result.critical_points or [result.critical] if point is not None]
     passed: list[Stop] = stops[:1]
     for last, stop in pairwise(stops):
-        if last and stop and last.branch != stop.branch:
+        if last and stop and last.branch != stop.branch and criticals:
+            nearest = min(criticals, key=lambda point: abs(point.temperature - last.temperature))
             low, high = sorted([last.cloud.n, stop.cloud.n])
-            between = [p for p in criticals if low <= p.n <= high and _reaches(result, p.temperature)]
-            passed += between[:1]
+            if low <= nearest.n <= high and _reaches(result, nearest.temperature):
+                passed.append(nearest)
         passed.append(stop)
     return passed
 

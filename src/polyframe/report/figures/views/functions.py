@@ -23,7 +23,7 @@ from polyframe.report.contents import (
 )
 from polyframe.report.figures.classes import merged, visible
 from polyframe.report.figures.pen import GREY, LOOKS, PHASE_COLORS, SOLID, Look, Pen, colors
-from polyframe.report.figures.quantities import axis_label, size_word
+from polyframe.report.figures.quantities import axis_label
 from polyframe.report.notation import Number
 from polyframe.report.text import for_plot
 
@@ -84,7 +84,10 @@ def draw_size_function(
         pen.points([Number(size) for size in sigma[atoms]], heights, name if discrete.all() else None, marks)
         if view == "sizes":
             pen.ax.vlines(sigma[atoms], 0, value[atoms], color=pen.color, linewidth=0.8)
-    pen.ax.set_xlabel(size_word(pen.words) + (for_plot(f" ({unit.unit})") if unit else r" $\sigma$"))
+    reduced = (
+        r"size $\sigma$" if pen.words.eta else r"diameter $\sigma$"
+    )  # A model's own eta may be of chains.
+    pen.ax.set_xlabel(for_plot(f"diameter ({unit.unit})") if unit else reduced)
     shares = view == "sizes" and discrete.all()
     per_unit = for_plot(f" (per {unit.unit})") if unit and view == "sizes" else ""
     label = (SIZE_LABELS.get(view) or for_plot(in_words(view))) + per_unit

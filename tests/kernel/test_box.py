@@ -99,8 +99,10 @@ def test_the_trial_counters_pass_two_to_the_31():
     box = make_box(LJSize(), GRID, 800, 0.1, moves=pf.Moves(exchange=1))
     box._memory["tallies"]["attempted"] = 2**31 - 10
     box._memory["tallies"]["accepted"] = 2**32 - 10
+    box._memory.set(trials=2**31 - 10)
     box.run(1000)
-    assert box.trials == 4 * (2**31 - 10) + 1000
+    assert box.trials == 2**31 - 10 + 1000
+    assert sum(made for _, made in box.acceptance.values()) == 4 * (2**31 - 10) + 1000
     assert box.acceptance["insert"][0] > 2**32
 
 

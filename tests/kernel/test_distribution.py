@@ -111,39 +111,47 @@ def exact_states(potential, sizes, volume, z, beta):
     return weights / weights.sum()
 
 
-def two_particle_box(potential, moves, core_energy):
+def two_particle_box(potential, moves, core_energy, pitch):
     grid, volume = discrete(0.7, 1.0), (2 * potential.cutoff(1, 1)) ** 3
-    plan = attrs.evolve(first_plan(grid, moves), core_energy=core_energy)
+    plan = attrs.evolve(first_plan(grid, moves), core_energy=core_energy, pitch=pitch)
     box = make_box(potential, grid, volume, 3 / volume, temperature=0.6, plan=plan, power=0)
     box.set_bias(Bias(first=0, ln_weights=np.zeros(3)))
     return box, exact_states(potential, (0.7, 1.0), volume, 1.5 / volume, 1 / 0.6)
 
 
 @pytest.mark.parametrize(
-    ("moves", "core_energy"),
-    [(MIXES["exchange"], None), (MIXES["displace"], None), (MIXES["resize"], None), (None, 5.0), (None, 0.5)],
-    ids=["exchange", "displace", "resize", "holes", "wide-holes"],
+    ("moves", "core_energy", "pitch"),
+    [
+        *[(MIXES[name], None, 0) for name in ("exchange", "displace", "resize")],
+        *[(None, energy, pitch) for pitch in (0, 0.15) for energy in (5.0, 0.5)],
+    ],
+    ids=["exchange", "displace", "resize", "holes", "wide-holes", "scan", "scan-wide-holes"],
 )
 @pytest.mark.parametrize(
     "potential",
     [LJSize(range=1.3, tail=True), LJAmplitude(range=1.3, tail=True), SquareWell(), Soft()],
     ids=repr,
 )
-def test_up_to_two_interacting_particles_have_their_exact_distribution(potential, moves, core_energy):
-    box, exact = two_particle_box(potential, moves, core_energy)
+def test_up_to_two_interacting_particles_have_their_exact_distribution(potential, moves, core_energy, pitch):
+    box, exact = two_particle_box(potential, moves, core_energy, pitch)
     counts = box.sample(100_000, 15, np.ones((2, 1))).counts
     states = (counts[:, None] == [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]).all(axis=2)
     assert np.abs(z_score(states, exact)).max() < LIMIT
 
 
-@pytest.mark.parametrize("core_energy", [None, 0.5])
-def test_the_collection_matrix_balances_the_unbiased_distribution(core_energy):
-    box, exact = two_particle_box(Soft(), None, core_energy)
-    box.set_bias(Bias(first=0, ln_weights=np.array([0.0, -1.0, 0.5])))
+@pytest.mark.parametrize(
+    ("potential", "core_energy", "pitch"),
+    [(Soft(), None, 0), (Soft(), 0.5, 0), (Soft(), 0.5, 0.15), (SquareWell(1.1), 5.0, 0.15)],
+    ids=["plain", "holes", "scan", "scan-well"],
+)
+@pytest.mark.parametrize("ln_weights", [(0.0, -1.0, 0.5), (0.0, 1.0, 0.0)], ids=["valley", "hill"])
+def test_the_collection_matrix_balances_the_unbiased_distribution(potential, core_energy, pitch, ln_weights):
+    box, exact = two_particle_box(potential, None, core_energy, pitch)
+    box.set_bias(Bias(first=0, ln_weights=np.array(ln_weights)))
     p, imbalances = np.add.reduceat(exact, [0, 1, 3]), []
     for _ in range(50):
         matrix = np.zeros((3, 3))
-        visits = box.survey(40_000, matrix)
+        visits = box.survey(20_000, matrix)
         assert matrix.sum(axis=1) == pytest.approx(visits)
         flow = p[:, None] * matrix / visits[:, None]
         imbalances.append(flow[:-1, 2] - flow[1:, 0])
@@ -157,6 +165,60 @@ def test_tuned_and_plain_moves_agree_on_a_dense_polydisperse_fluid():
         box.tune(100_000, moves)
         samples = box.sample(5000, 1000, grid.centre[:, None] ** [0, 3], pressure=True)
         series.append(np.column_stack([samples.moments, samples.energy, samples.beta_p]))
+    assert np.abs(z_score(series[0] - series[1], 0)).max() < LIMIT
+
+
+@attrs.frozen
+class Everywhere(pf.Potential):
+    """A core too small to matter, and a mean-field attraction that makes deletions rare."""
+
+    def cutoff(self, a, b):
+        return 1e-3
+
+    def energy(self, r2, a, b):
+        return math.inf
+
+    def tail_integral(self, a, b):
+        return -9.0
+
+
+def test_deletions_that_are_screened_out_before_their_scan_still_balance_the_insertions():
+    """The bias cancels the exact p(N), and leaves a ripple. So few deletions pass that the screen decides."""
+    n, grid = np.arange(8, 14), discrete(1)
+    ln_p = n * math.log(1e-3) - special.gammaln(n + 1) + 9 * n**2 / 16
+    plan = attrs.evolve(first_plan(grid, None), pitch=0.1, shares=np.array([[0, 0, 0.9, 0.1]]))
+    box = make_box(Everywhere(), grid, 8, 1e-3 / 8, temperature=1.0, plan=plan)
+    box.set_bias(Bias(first=8, ln_weights=np.sin(n) - ln_p))
+    box.run(2000)
+    visited = box.sample(10_000, 200, ones(grid)).macrostate
+    assert np.abs(z_score(visited[:, None] == n, special.softmax(np.sin(n)))).max() < LIMIT
+    p, imbalances = special.softmax(ln_p), []
+    for _ in range(50):
+        matrix = np.zeros((len(n), 3))
+        visits = box.survey(40_000, matrix)
+        flow = p[:, None] * matrix / visits[:, None]
+        imbalances.append(flow[:-1, 2] - flow[1:, 0])
+    assert np.abs(z_score(imbalances, 0)).max() < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("potential", "z", "temperature"),
+    [(SquareWell(1.1), 0.14, 0.5), (SquareWell(1.0), 150, 1), (LJSize(range=1.4, tail=True), 0.001, 0.7)],
+    ids=["sticky", "hard", "tail"],
+)
+def test_scans_and_plain_moves_agree_on_a_dense_fluid_under_a_bias(potential, z, temperature):
+    grid, series = schulz(z=60, cutoff=1.15, lower=0.8, slots=24), []
+    spring = Bias(first=0, ln_weights=-((np.arange(50) - 24.0) ** 2) / 4)
+    for moves in None, pf.Moves(displace=0.1, resize=0.05, exchange=0.85):
+        box = make_box(potential, grid, 36, z, temperature=temperature, moves=moves)
+        box.set_bias(spring)
+        plan = attrs.evolve(box.tune(120_000, moves), pitch=0 if moves else 0.14)
+        box = make_box(
+            potential, grid, 36, z, temperature=temperature, plan=plan, configuration=box.configuration()
+        )
+        box.set_bias(spring)
+        samples = box.sample(5000, 1500 if moves else 600, grid.centre[:, None] ** [0, 3])
+        series.append(np.column_stack([samples.moments, samples.energy + samples.moments[:, 0]]))
     assert np.abs(z_score(series[0] - series[1], 0)).max() < LIMIT
 
 

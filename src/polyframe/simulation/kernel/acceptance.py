@@ -44,18 +44,40 @@ def collect(box: State, start: int, step: int, amount: float) -> None:
     box.transitions[(start - box.first) * (2 * box.band + 1) + box.band + step] += amount
 
 
-@compiled
-def accepts(box: State, ln_ratio: float, old: int, new: int) -> Any:
-    """Decide a move between two slots, given the log of its acceptance ratio without tail or bias."""
-    ln_ratio -= box.beta * tail_change(box, old, new)
-    start = macrostate(box.load)
-    end = macrostate(box.load + box.slots[new].load - box.slots[old].load)
+@inlined
+def _bias(box: State, start: int, end: int) -> Any:
+    """ln of the factor by which the bias favours a step between two macrostates."""
     start_inside, end_inside = min(max(start, box.first), box.last), min(max(end, box.first), box.last)
-    if box.surveying and start == start_inside and abs(end - start) <= box.band and ln_ratio > -40:
-        chance = math.exp(min(ln_ratio, 0.0))
+    if box.walled and abs(end - end_inside) > abs(start - start_inside):
+        return -math.inf
+    return box.ln_weights[end_inside - box.first] - box.ln_weights[start_inside - box.first]
+
+
+@inlined
+def _step(box: State, old: int, new: int) -> tuple[int, int]:
+    return macrostate(box.load), macrostate(box.load + box.slots[new].load - box.slots[old].load)
+
+
+@inlined
+def ln_screening(box: State, ln_bound: float, old: int, new: int) -> Any:
+    """ln of a chance that is at least that of accepting a move, with the bias or without it.
+
+    `ln_bound` is at least the move's `ln_ratio`. A move that fails this chance need not be worked out.
+    """
+    start, end = _step(box, old, new)
+    return min(ln_bound - box.beta * tail_change(box, old, new) + max(_bias(box, start, end), 0.0), 0.0)
+
+
+@compiled
+def accepts(box: State, ln_ratio: float, old: int, new: int, ln_screened: float) -> Any:
+    """Decide a move between two slots, given the log of its acceptance ratio without tail or bias.
+
+    The move has come this far with the chance exp(`ln_screened`), which is made up for.
+    """
+    ln_ratio -= box.beta * tail_change(box, old, new)
+    start, end = _step(box, old, new)
+    if box.surveying and box.first <= start <= box.last and abs(end - start) <= box.band and ln_ratio > -40:
+        chance = math.exp(min(ln_ratio, 0.0) - ln_screened)
         collect(box, start, 0, -chance)
         collect(box, start, end - start, chance)
-    if box.walled and abs(end - end_inside) > abs(start - start_inside):
-        return False
-    bias = box.ln_weights[end_inside - box.first] - box.ln_weights[start_inside - box.first]
-    return metropolis(box, ln_ratio + bias)
+    return metropolis(box, ln_ratio + _bias(box, start, end) - ln_screened)

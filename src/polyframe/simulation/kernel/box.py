@@ -5,6 +5,7 @@ import math
 import threading
 from typing import Any
 
+import attrs
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
@@ -24,9 +25,10 @@ from polyframe.simulation.kernel.measurements import SQUEEZE
 from polyframe.simulation.kernel.model import model_of
 from polyframe.simulation.kernel.plan import MovePlan
 from polyframe.simulation.kernel.proposals import proposals_of
+from polyframe.simulation.kernel.radii import radii_of
 from polyframe.simulation.kernel.ranges import check_side
 from polyframe.simulation.kernel.storage import Storage, configuration_of, particles_of
-from polyframe.simulation.kernel.tuning import adapt_core, adapt_mix, adapt_steps
+from polyframe.simulation.kernel.tuning import Census, adapt_core, adapt_mix, adapt_steps, scan_pitch
 
 # A box is taken to have collapsed once its particles' own volumes add up to this many times its own.
 MAX_ETA = 20
@@ -35,7 +37,10 @@ MAX_PARTICLES = 20_000_000
 CALL_WORK = 10_000_000
 RECOUNT_WORK = 1_000_000_000
 # Tuning changes the plan in rounds, and in each looks several times at the sizes that are present.
-TUNING_ROUNDS, LOOKS = 4, 8
+# A round costs Python about as much as a tenth of its least trials.
+TUNING_ROUNDS, LOOKS, ROUND_TRIALS = 4, 6, 30_000
+# A scan costs about as much as this many other trials.
+SCAN_TRIALS = 5
 
 _lock = threading.Lock()
 
@@ -78,8 +83,6 @@ class Box:
         self._slots = slots[:-1]
         self._slots["lower"], self._slots["width"] = grid.lower, grid.upper - grid.lower
         self._slots["load"] = load
-        # Rounding two positions to coarse units changes their distance by less than √3.
-        self._slots["reach"] = np.ceil(model.reach / self._side * SIDE) + 1
         a, b, c, counter = np.random.SFC64(seed).state["state"]["state"]
         self._memory.set(
             random_a=a, random_b=b, random_c=c, random_counter=counter,
@@ -87,13 +90,15 @@ class Box:
             slots=slots, slot_count=len(self._slots),
             pair_energies=model.pair.energies.address, bin=grid.bin, bins=grid.bins,
             tail_terms=model.tail.shape[1], tail_factors=model.tail, tail_sums=np.zeros(model.tail.shape[1:]),
+            tallies=np.zeros(plan.shares.shape, memory.TALLY),
         )  # fmt: skip
         self._ln_activity = np.array(ln_activity, dtype=float)
         self.set_bias(None)
         particles = np.zeros(0, memory.PARTICLE) if configuration is None else particles_of(configuration)
         self._check_sizes(particles)
         self._memory.set(load=self._slots["load"][particles["slot"]].sum())
-        self._adopt(plan, particles)
+        self._adopt(plan)
+        self._lay_out(particles)
         self._command(memory.RECOUNT)
         if not math.isfinite(self.energy):
             raise InputError(
@@ -159,22 +164,18 @@ class Box:
 
     def tune(self, trials: int, moves: Moves | None) -> MovePlan:
         """Spend `trials` trials on improving the plan, and adopt it. Given `moves`, only the steps change."""
-        if trials < TUNING_ROUNDS * LOOKS:
+        if trials < LOOKS:
             self.run(trials)
             return self._plan
-        seen = np.zeros((TUNING_ROUNDS * LOOKS, len(self._slots)))
-        self._adopt(self._plan, self._storage.particles())
-        for look, row in enumerate(seen):
-            self.run((trials + look) // len(seen))
-            row += np.bincount(self._storage.particles()["slot"], minlength=len(row))
+        looks = min(math.ceil(trials / ROUND_TRIALS), TUNING_ROUNDS) * LOOKS
+        self._clear_tallies()
+        self._improve(moves, [self._look()])
+        seen = []
+        for look in range(looks):
+            self.run((trials + look) // looks)
+            seen.append(self._look())
             if look % LOOKS == LOOKS - 1:
-                tallies = self._memory["tallies"]
-                plan = adapt_core(
-                    adapt_steps(self._plan, tallies, self._side), tallies, self._memory["blocked"]
-                )
-                if moves is None:
-                    plan = adapt_mix(plan, tallies, self._grid, seen[look // 4 : look + 1])
-                self._adopt(plan, self._storage.particles())
+                self._improve(moves, seen[look // 4 :])
         return self._plan
 
     def moments(self, table: Array) -> Array:
@@ -200,11 +201,11 @@ class Box:
 
     @property
     def trials(self) -> int:
-        return int(self._totals()[1].sum())
+        return int(self._memory["trials"])
 
     @property
     def acceptance(self) -> dict[str, tuple[int, int]]:
-        """The trials of each move that were accepted, and that were made."""
+        """The moves of each kind that were accepted, and that were made. A scan counts as several `trials`."""
         return dict(zip(memory.MOVES, map(tuple, self._totals().T.tolist()), strict=True))
 
     def _totals(self) -> Integers:
@@ -217,27 +218,54 @@ class Box:
         if not (known and np.all((size >= grid.lower[slot] - 1e-9) & (size <= grid.upper[slot] + 1e-9))):
             raise ValueError("The configuration has sizes outside their slots.")
 
-    def _adopt(self, plan: MovePlan, particles: NDArray[Any]) -> None:
-        """Follow a plan from now on, with fresh tallies."""
-        if hasattr(self, "_plan"):
-            self._earlier = self._totals()
+    def _look(self) -> Array:
+        """The particles in each slot, and the sum of their energies in kT."""
+        state, particles = self._memory, self._storage.particles()
+        tail = self._model.tail[:, :, 0] @ state["tail_sums"][:, 1] / state["volume"]
+        weights = None, state["beta"] * (particles["energy"] + tail[particles["slot"]])
+        return np.array([np.bincount(particles["slot"], each, len(self._slots)) for each in weights], float)
+
+    def _improve(self, moves: Moves | None, seen: list[Array]) -> None:
+        """Adapt the plan to the tallies, and to some looks at the particles."""
+        state, grid, shape = self._memory, self._grid, self._model.shape
+        # A longer step than its well is wide only takes a particle out of it.
+        longest = min(shape.sticky_width(state["beta"]) or math.inf, self._side / 2)
+        plan = adapt_steps(self._plan, state["tallies"], longest)
+        plan = adapt_core(plan, state["screened"], state["blocked"])
+        if moves is None:
+            census = Census.of(plan, grid, np.array(seen), self._ln_activity + math.log(state["volume"]))
+            pitch = scan_pitch(census, shape, state["beta"], self._radii.core / SIDE * self._side)
+            plan = adapt_mix(plan, state["tallies"], census, grid, pitch)
+        before = self._plan
+        if plan != before:
+            self._adopt(plan)
+        self._clear_tallies()
+        if plan.core_energy != before.core_energy:
+            self._lay_out(self._storage.particles())  # The cells hold copies of the radii.
+
+    def _clear_tallies(self) -> None:
+        self._earlier = self._totals()
+        self._memory["tallies"][:] = 0
+        self._memory.set(screened=0, blocked=0)
+
+    def _adopt(self, plan: MovePlan) -> None:
+        """Follow a plan from now on."""
         self._plan, self._proposals = plan, proposals_of(plan)
         step = np.minimum(plan.displacement / self._side * 2**32, 2**31 - 1)
         self._slots["group"], self._slots["jump"] = plan.group, self._proposals.jump
         self._slots["displacement"] = step[plan.group]
-        if plan.core_energy is not None and self._memory["beta"] > 0:
-            cores = self._model.repulsion.cores(self._grid.centre, plan.core_energy / self._memory["beta"])
-            self._slots["core"] = np.minimum(cores / self._side * SIDE, self._slots["reach"])
+        self._radii = radii_of(self._model, plan.core_energy, self._memory["beta"], self._side)
+        for name, values in attrs.asdict(self._radii, recurse=False).items():
+            self._slots[name] = values
         self.set_activity(self._ln_activity)
         self._memory.set(
-            seeks_holes=self._slots["core"].any(),
-            blocked=0,
             next_action=-1,
             actions=self._proposals.actions,
             action_shift=33 - len(self._proposals.actions).bit_length(),
-            tallies=np.zeros(plan.shares.shape, memory.TALLY),
+            seeks_holes=plan.pitch > 0 or self._radii.core.any(),
+            exchange_trials=SCAN_TRIALS if plan.pitch else 1,
+            **self._radii.lattice(plan.pitch / self._side),
         )
-        self._lay_out(particles)
 
     def _lay_out(self, particles: NDArray[Any]) -> None:
         """Put the particles into new cells, which suit their number and leave room for more."""

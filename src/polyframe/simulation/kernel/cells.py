@@ -37,7 +37,7 @@ def hide(masks: Any, index: int) -> None:
 def _set_bounds(nodes: Any, index: int, bounds: Any) -> None:
     node, lane = nodes[index >> 5], index & 31
     node.x[lane], node.y[lane], node.z[lane] = bounds.x, bounds.y, bounds.z
-    node.reach[lane], node.core[lane] = bounds.reach, bounds.core
+    node.reach[lane], node.core[lane], node.shell[lane] = bounds.reach, bounds.core, bounds.shell
     node.half_x[lane], node.half_y[lane], node.half_z[lane] = bounds.half_x, bounds.half_y, bounds.half_z
 
 
@@ -71,7 +71,8 @@ def write(box: State, place: int, x: int, y: int, z: int, slot: int, size: float
     particle.slot, particle.size, particle.energy = slot, size, energy
     block, lane = box.blocks[place >> 5], place & 31
     block.x[lane], block.y[lane], block.z[lane] = x >> 16, y >> 16, z >> 16
-    block.reach[lane], block.core[lane] = box.slots[slot].reach, box.slots[slot].core
+    radii = box.slots[slot]
+    block.reach[lane], block.core[lane], block.shell[lane] = radii.reach, radii.core, radii.shell
 
 
 @inlined

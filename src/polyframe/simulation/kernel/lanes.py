@@ -12,35 +12,9 @@ from numba.core import cgutils
 
 from polyframe.simulation.kernel.memory import BATCH, LANES, NODE
 from polyframe.simulation.kernel.pointers import primitive
+from polyframe.simulation.kernel.vectors import F64, I8, I16, I32, I64, INT, at, call, pick, spread, vector
 
-I8, I16, I32, I64, F64 = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64), ir.DoubleType()
-INT = types.int64
 ROW = ir.VectorType(I16, LANES)
-
-
-def _vector(element: Any, values: Any) -> Any:
-    values = list(values)
-    return ir.Constant(ir.VectorType(element, len(values)), values)
-
-
-def _pick(builder: Any, first: Any, indices: Any, second: Any = None) -> Any:
-    return builder.shuffle_vector(first, first if second is None else second, _vector(I32, indices))
-
-
-def _spread(builder: Any, value: Any, count: int) -> Any:
-    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, I32(0))
-    return _pick(builder, single, [0] * count)
-
-
-def _at(builder: Any, address: Any, element: Any, index: Any, kind: Any) -> Any:
-    """The address of `element`s number `index`, as a pointer to `kind`."""
-    start = builder.gep(builder.bitcast(address, element.as_pointer()), [index])
-    return builder.bitcast(start, kind.as_pointer())
-
-
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type for value in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _popcount(builder: Any, mask: Any) -> Any:
@@ -50,7 +24,7 @@ def _popcount(builder: Any, mask: Any) -> Any:
 def _high_square(builder: Any, value: Any, signed: bool) -> Any:
     """⌊value² / 2¹⁶⌋ in each lane, which is one instruction."""
     wide = (builder.sext if signed else builder.zext)(value, ir.VectorType(I32, LANES))
-    return builder.trunc(builder.lshr(builder.mul(wide, wide), _vector(I32, [16] * LANES)), ROW)
+    return builder.trunc(builder.lshr(builder.mul(wide, wide), vector(I32, [16] * LANES)), ROW)
 
 
 def _distance_test(radius: str, margin: int) -> Any:
@@ -64,17 +38,17 @@ def _distance_test(radius: str, margin: int) -> Any:
         entries = signature.args[0]
 
         def field(name: str) -> Any:
-            return builder.load(_at(builder, args[0], I8, I64(entries.offset(name)), ROW), align=2)
+            return builder.load(at(builder, args[0], I8, I64(entries.offset(name)), ROW), align=2)
 
         probe = cgutils.unpack_tuple(builder, args[1])
-        *point, own = (_spread(builder, builder.trunc(value, I16), LANES) for value in probe)
+        *point, own = (spread(builder, builder.trunc(value, I16), LANES) for value in probe)
         boxes = entries.size == NODE.itemsize
-        total = _vector(I16, [0 if boxes else margin] * LANES)
+        total = vector(I16, [0 if boxes else margin] * LANES)
         for axis, centre in zip("xyz", point, strict=True):
             gap = builder.sub(field(axis), centre)
             if boxes:
-                gap = _call(builder, f"llvm.abs.v{LANES}i16", ROW, gap, cgutils.false_bit)
-                gap = _call(builder, f"llvm.usub.sat.v{LANES}i16", ROW, gap, field(f"half_{axis}"))
+                gap = call(builder, f"llvm.abs.v{LANES}i16", ROW, gap, cgutils.false_bit)
+                gap = call(builder, f"llvm.usub.sat.v{LANES}i16", ROW, gap, field(f"half_{axis}"))
             total = builder.add(total, _high_square(builder, gap, signed=not boxes))
         limit = _high_square(builder, builder.add(field(radius), own), signed=False)
         return builder.zext(builder.bitcast(builder.icmp_unsigned("<=", total, limit), I32), I64)
@@ -89,19 +63,20 @@ def _distance_test(radius: str, margin: int) -> Any:
 # Each of the three squares is rounded down. So the first test never drops a particle that is near, and with
 # its margin the second never reports one that is far.
 within_reach = _distance_test("reach", margin=0)
+within_shell = _distance_test("shell", margin=0)
 within_core = _distance_test("core", margin=3)
 
 
 def _append_by_compress(builder: Any, found: Any, count: Any, mask: Any, base: Any) -> Any:
-    lanes, half = _vector(I8, range(LANES)), ir.VectorType(I32, LANES // 2)
+    lanes, half = vector(I8, range(LANES)), ir.VectorType(I32, LANES // 2)
     chosen = builder.bitcast(mask, ir.VectorType(ir.IntType(1), LANES))
     # Merging into `lanes` and not into zeros avoids a false dependency on AMD's Zen 4.
-    packed = _call(builder, f"llvm.x86.avx512.mask.compress.v{LANES}i8", lanes.type, lanes, lanes, chosen)
+    packed = call(builder, f"llvm.x86.avx512.mask.compress.v{LANES}i8", lanes.type, lanes, lanes, chosen)
 
     def store(start: int) -> None:
-        part = builder.zext(_pick(builder, packed, range(start, start + half.count)), half)
-        target = _at(builder, found, I32, builder.add(count, I64(start)), half)
-        builder.store(builder.add(part, _spread(builder, base, half.count)), target, align=4)
+        part = builder.zext(pick(builder, packed, range(start, start + half.count)), half)
+        target = at(builder, found, I32, builder.add(count, I64(start)), half)
+        builder.store(builder.add(part, spread(builder, base, half.count)), target, align=4)
 
     added = _popcount(builder, mask)
     store(0)
@@ -117,10 +92,10 @@ def _append_by_table(context: Any, builder: Any, found: Any, count: Any, mask: A
     narrow, wide = ir.VectorType(I8, 8), ir.VectorType(I32, 8)
     for start in range(0, LANES, 8):
         byte = builder.zext(builder.trunc(builder.lshr(mask, I32(start)), I8), I64)
-        lanes = builder.zext(builder.load(_at(builder, table, I64, byte, narrow), align=1), wide)
-        lanes = builder.add(builder.add(lanes, _vector(I32, [start] * 8)), _spread(builder, base, 8))
-        builder.store(lanes, _at(builder, found, I32, count, wide), align=4)
-        added = builder.load(_at(builder, table, I8, builder.add(byte, I64(8 * 256)), I8))
+        lanes = builder.zext(builder.load(at(builder, table, I64, byte, narrow), align=1), wide)
+        lanes = builder.add(builder.add(lanes, vector(I32, [start] * 8)), spread(builder, base, 8))
+        builder.store(lanes, at(builder, found, I32, count, wide), align=4)
+        added = builder.load(at(builder, table, I8, builder.add(byte, I64(8 * 256)), I8))
         count = builder.add(count, builder.zext(added, I64))
     return count
 
@@ -144,11 +119,11 @@ def append_lanes(_: Any, found: Any, count: Any, mask: Any, base: Any) -> Any:
 
 def _columns(builder: Any, rows: list[Any], *wanted: int) -> list[Any]:
     """Up to four columns of a table of 8 × 8 words, in steps that each shuffle only two whole registers."""
-    pairs = [_pick(builder, a, range(16), b) for a, b in zip(rows[::2], rows[1::2], strict=True)]
+    pairs = [pick(builder, a, range(16), b) for a, b in zip(rows[::2], rows[1::2], strict=True)]
     order = [8 * row + column for column in (*wanted, *wanted)[:4] for row in range(4)]
-    top, bottom = (_pick(builder, pairs[k], order, pairs[k + 1]) for k in (0, 2))
+    top, bottom = (pick(builder, pairs[k], order, pairs[k + 1]) for k in (0, 2))
     return [
-        _pick(builder, top, [*range(4 * k, 4 * k + 4), *range(16 + 4 * k, 20 + 4 * k)], bottom)
+        pick(builder, top, [*range(4 * k, 4 * k + 4), *range(16 + 4 * k, 20 + 4 * k)], bottom)
         for k in range(len(wanted))
     ]
 
@@ -164,32 +139,32 @@ def measure_batch(_: Any, box: Any, start: Any, x: Any, y: Any, z: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         def field(name: str, kind: Any = I8.as_pointer()) -> Any:  # noqa: B008
-            return builder.load(_at(builder, args[0], I8, I64(box.offset(name)), kind))
+            return builder.load(at(builder, args[0], I8, I64(box.offset(name)), kind))
 
         # Whole particles are loaded and then transposed, which is faster than a gather instruction.
         rows = []
         for k in range(BATCH):
-            place = builder.load(_at(builder, field("near"), I32, builder.add(args[1], I64(k)), I32))
-            address = _at(builder, field("particles"), words, builder.zext(place, I64), words)
+            place = builder.load(at(builder, field("near"), I32, builder.add(args[1], I64(k)), I32))
+            address = at(builder, field("particles"), words, builder.zext(place, I64), words)
             rows.append(builder.load(address, align=4))
         columns = _columns(builder, rows, *(particle.offset(axis) // 4 for axis in "xyz"))
         r2 = None
         for column, centre in zip(columns, args[2:], strict=True):
-            gap = builder.sub(column, _spread(builder, builder.trunc(centre, I32), BATCH))
+            gap = builder.sub(column, spread(builder, builder.trunc(centre, I32), BATCH))
             gap = builder.sitofp(gap, reals)
             square = builder.fmul(gap, gap, flags=["contract"])
             r2 = square if r2 is None else builder.fadd(r2, square, flags=["contract"])
-        r2 = builder.fmul(r2, _spread(builder, field("unit2", F64), BATCH))
-        left = _spread(builder, builder.trunc(builder.sub(field("near_count", I64), args[1]), I32), BATCH)
-        real = builder.icmp_signed("<", _vector(I32, range(BATCH)), left)
-        r2 = builder.select(real, r2, _vector(F64, [float("inf")] * BATCH))
+        r2 = builder.fmul(r2, spread(builder, field("unit2", F64), BATCH))
+        left = spread(builder, builder.trunc(builder.sub(field("near_count", I64), args[1]), I32), BATCH)
+        real = builder.icmp_signed("<", vector(I32, range(BATCH)), left)
+        r2 = builder.select(real, r2, vector(F64, [float("inf")] * BATCH))
         sizes = ir.Constant(reals, None)
         for k, row in enumerate(rows):
             row = builder.bitcast(row, ir.VectorType(F64, words.count // 2))
             size = builder.extract_element(row, I32(particle.offset("size") // 8))
             sizes = builder.insert_element(sizes, size, I32(k))
-        builder.store(r2, _at(builder, field("near_r2"), F64, args[1], reals), align=8)
-        builder.store(sizes, _at(builder, field("near_size"), F64, args[1], reals), align=8)
+        builder.store(r2, at(builder, field("near_r2"), F64, args[1], reals), align=8)
+        builder.store(sizes, at(builder, field("near_size"), F64, args[1], reals), align=8)
 
     return types.none(box, INT, INT, INT, INT), emit
 
@@ -200,7 +175,7 @@ def read_batch(_: Any, array: Any, start: Any) -> Any:
     result = types.UniTuple(types.int32, BATCH)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        places = [_at(builder, args[0], I32, builder.add(args[1], I64(k)), I32) for k in range(BATCH)]
+        places = [at(builder, args[0], I32, builder.add(args[1], I64(k)), I32) for k in range(BATCH)]
         return context.make_tuple(builder, result, [builder.load(place) for place in places])
 
     return result(array, INT), emit
@@ -211,7 +186,7 @@ def subtract_batch(_: Any, values: Any, others: Any, start: Any) -> Any:
     """values[k] −= others[k], for the `BATCH` real numbers from `start` on."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        a, b = (_at(builder, array, F64, args[2], ir.VectorType(F64, BATCH)) for array in args[:2])
+        a, b = (at(builder, array, F64, args[2], ir.VectorType(F64, BATCH)) for array in args[:2])
         builder.store(builder.fsub(builder.load(a, align=8), builder.load(b, align=8)), a, align=8)
 
     return types.none(values, others, INT), emit
@@ -222,8 +197,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring array[index] into the nearest cache."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = _at(builder, args[0], context.get_data_type(array.target), args[1], I8)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
+        address = at(builder, args[0], context.get_data_type(array.target), args[1], I8)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
 
     return types.none(array, INT), emit
 

@@ -15,6 +15,7 @@ from polyframe.simulation.kernel.memory import BOUNDS, CELL, LANES, SIZE_CLASS
 SIDE = 2**16  # The side of the box, in the coarse units of the search.
 CELL_FILL = 21  # Particles per cell. More would too often spill into a second block.
 ONE_REGION = 256  # Up to this many blocks, testing them all is cheaper than first finding the near ones.
+LIKE_REACH = 1.6  # Sizes that reach no further than this, against the mean, gain nothing from classes.
 REGION_WIDTH = 3  # Cells along the side of a region, whose blocks then fit in about one node.
 
 
@@ -28,7 +29,7 @@ class Layout:
     region_bounds: NDArray[Any]
 
 
-def choose_layout(reach: Integers, core: Integers, counts: Array) -> tuple[Integers, Layout]:
+def choose_layout(reach: Integers, core: Integers, shell: Integers, counts: Array) -> tuple[Integers, Layout]:
     """The size class of each slot and the cells, for `counts` particles of each coarse `reach` and `core`.
 
     A few far-reaching particles would make every search look far, so they get a coarser grid of their own.
@@ -40,6 +41,8 @@ def choose_layout(reach: Integers, core: Integers, counts: Array) -> tuple[Integ
     quantiles = np.searchsorted(passed, total * np.array([0.5, 0.7, 0.8, 0.9, 0.96, 0.99]))
     largest = int(ranked[-1])
     cuts = sorted(set(ranked[np.minimum(quantiles, len(ranked) - 1)].tolist()) - {largest})
+    if largest < LIKE_REACH * probe:
+        cuts = []
     up_to = {cut: float(passed[np.searchsorted(ranked, cut, "right") - 1]) for cut in [*cuts, largest]}
 
     def classes(limits: tuple[int, ...]) -> list[tuple[int, float]]:
@@ -49,10 +52,14 @@ def choose_layout(reach: Integers, core: Integers, counts: Array) -> tuple[Integ
         return sum(_blocks_searched(count, limit + probe) for limit, count in classes(limits))
 
     best = min(((*some, largest) for k in range(3) for some in itertools.combinations(cuts, k)), key=cost)
-    shapes = tuple((limit, int(core[reach <= limit].max()), _shape(count)) for limit, count in classes(best))
+    shapes = tuple(
+        ((limit, *(int(radii[reach <= limit].max()) for radii in (core, shell))), _shape(count))
+        for limit, count in classes(best)
+    )
     return np.searchsorted(best, reach), _layout(shapes)
 
 
+@functools.lru_cache(maxsize=256)
 def _shape(count: float) -> tuple[int, int, int]:
     """The most nearly cubic grid with enough cells."""
     n = max(int((count / CELL_FILL) ** (1 / 3)), 1)
@@ -68,32 +75,32 @@ def _blocks_searched(count: float, distance: float) -> float:
     return min(swollen, math.prod(shape)) + min(math.prod(shape), ONE_REGION) / LANES
 
 
-def _bounds(edges: list[Integers], reach: int, core: int) -> NDArray[Any]:
+def _bounds(edges: list[Integers], radii: tuple[int, ...]) -> NDArray[Any]:
     bounds = np.zeros([len(along) - 1 for along in edges], BOUNDS)
     centres = np.ix_(*[(along[:-1] + along[1:]) // 2 for along in edges])
     halves = np.ix_(*[np.diff(along) // 2 + 1 for along in edges])
     for axis, centre, half in zip("xyz", centres, halves, strict=True):
         bounds[axis], bounds[f"half_{axis}"] = centre, half
-    bounds["reach"], bounds["core"] = reach, core
+    bounds["reach"], bounds["core"], bounds["shell"] = radii
     return bounds.ravel()
 
 
 @functools.lru_cache(maxsize=32)
-def _layout(shapes: tuple[tuple[int, int, tuple[int, int, int]], ...]) -> Layout:
+def _layout(shapes: tuple[tuple[tuple[int, ...], tuple[int, int, int]], ...]) -> Layout:
     size_classes = np.zeros(len(shapes), SIZE_CLASS)
     cell_bounds: list[NDArray[Any]] = []
     region_bounds: list[NDArray[Any]] = []
     regions = []
-    for index, (reach, core, shape) in enumerate(shapes):
+    for index, (radii, shape) in enumerate(shapes):
         size_classes[index] = (sum(map(len, cell_bounds)), *shape)
         edges: list[Integers] = [-(-SIDE * np.arange(n + 1) // n) for n in shape]
-        cell_bounds.append(_bounds(edges, reach, core))
+        cell_bounds.append(_bounds(edges, radii))
         coarse = [np.append(along[:-1:REGION_WIDTH], SIDE) for along in edges]
         within = np.ravel_multi_index(
             tuple(np.indices(shape).reshape(3, -1) // REGION_WIDTH), [len(along) - 1 for along in coarse]
         )
         regions.append(sum(map(len, region_bounds)) + within)
-        region_bounds.append(_bounds(coarse, reach, core))
+        region_bounds.append(_bounds(coarse, radii))
     cells = np.zeros(sum(map(len, cell_bounds)), CELL)
     cells["last"] = -1
     if len(cells) > ONE_REGION:

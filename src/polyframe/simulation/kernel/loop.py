@@ -23,6 +23,8 @@ def _draw_action(box: State) -> None:
     entry = box.actions[(bits & LOW_HALF) >> box.action_shift]
     box.next_action = entry.below if (bits >> 32) & LOW_HALF < entry.threshold else entry.above
     box.next_by_holes = box.seeks_holes and bits & (RULE_BREAKS - 1) != 0
+    # Insertions and deletions must count alike, or samples would more often follow one than the other.
+    box.wait = box.exchange_trials if box.next_action & 3 >= INSERT else 1
     prefetch(box.slots, box.next_action >> 2)
     box.next_pick = random_bits(box)
     group = box.groups[min(box.next_action >> 2, box.group_count - 1)]
@@ -42,7 +44,9 @@ def _trial(box: State) -> None:
     if move == INSERT:
         group = box.slots[index].group
         accepted = insert(box, index, pick, by_holes)
-    elif box.groups[group].count > 0:
+    elif box.groups[group].count == 0:
+        box.tallies[4 * group + move].empty += 1
+    else:
         place = box.groups[group].members[below(pick, box.groups[group].count)]
         if move == DISPLACE:
             accepted = displace(box, place)
@@ -65,13 +69,18 @@ def _advance(box: State) -> None:
         if box.beta * box.largest_pair > HUGE_ENERGY:
             recount(box)
         if box.remaining > 0:
+            # A move that counts as several trials is made on the last of them.
+            trials = min(box.wait, box.remaining)
             if box.surveying:
                 start = macrostate(box.load)
                 if box.first <= start <= box.last:
-                    box.visits[start - box.first] += 1
-                    collect(box, start, 0, 1.0)
-            _trial(box)
-            box.remaining -= 1
+                    box.visits[start - box.first] += trials
+                    collect(box, start, 0, float(trials))
+            box.remaining -= trials
+            box.trials += trials
+            box.wait -= trials
+            if box.wait == 0:
+                _trial(box)
         elif box.command == SAMPLE and box.taken < box.wanted:
             measure(box)
             box.remaining = box.interval if box.taken < box.wanted else 0

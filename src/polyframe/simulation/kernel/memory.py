@@ -10,6 +10,7 @@ import numpy as np
 
 LANES = 32  # Entries that one vector comparison tests.
 BATCH = 8  # Pair energies that are computed side by side.
+EDGE = 8  # Points along each edge of the lattice that an insertion scans.
 MAX_TAIL_TERMS = 48
 THRESHOLD_BITS = 10
 
@@ -35,9 +36,18 @@ PARTICLE = _record(x="i4", y="i4", z="i4", slot="i4", size="f8", energy="f8")
 # of their reaches, and are crowded within the sum of their cores. A block holds particles, and a node holds
 # the bounding boxes of blocks or of other nodes. Lane k of block b is particles[LANES * b + k], and so on up.
 _LANE = ("u2", LANES)
-BLOCK = _record(x=_LANE, y=_LANE, z=_LANE, reach=_LANE, core=_LANE)
-NODE = _record(x=_LANE, y=_LANE, z=_LANE, reach=_LANE, core=_LANE, half_x=_LANE, half_y=_LANE, half_z=_LANE)
-BOUNDS = _record(x="u2", y="u2", z="u2", reach="u2", core="u2", half_x="u2", half_y="u2", half_z="u2")
+_SPHERE = "x", "y", "z", "reach", "core", "shell"
+_BOUNDS = *_SPHERE, "half_x", "half_y", "half_z"
+BLOCK = _record(**dict.fromkeys(_SPHERE, _LANE))
+NODE = _record(**dict.fromkeys(_BOUNDS, _LANE))
+BOUNDS = _record(**dict.fromkeys(_BOUNDS, "u2"))
+
+# A scan's lattice is a stack of layers. An obstacle is a neighbour: its squared distance from each point within
+# the plane, and for each layer what is left of the squared sums of the cores and of the shells.
+# A weight is the upper half of a 32-bit float, so that adding to its bits multiplies it. Bonds may add `BOND_BITS`.
+LARGEST_SQUARE, UNIT_WEIGHT, DOUBLING, BOND_BITS = 2**15 - 1, 127 << 7, 1 << 7, 100 << 7
+OBSTACLE = _record(plane=("i2", EDGE * EDGE), core=("i2", EDGE), shell=("i2", EDGE))
+LAYER = _record(weights=("i2", EDGE * EDGE), free="i8", total="f4", padding=("i4", 5))
 
 # A cell owns a chain of blocks, which are full up to the `last`. A region hands out the lanes of its `node`.
 CELL = _record(last="i4", region="i4")
@@ -49,12 +59,13 @@ SIZE_CLASS = _record(first_cell="i8", nx="i8", ny="i8", nz="i8")
 # `ln_resize` is ln z plus the log of the chance of proposing one given resize from this slot.
 SLOT = _record(
     lower="f8", width="f8", ln_insert="f8", ln_resize="f8", load="i8",
-    displacement="i4", jump="i4", reach="i4", core="i4", group="i4", size_class="i4",
+    displacement="i4", jump="i4", reach="u2", core="u2", shell="u2", bond_gain="u2", group="i4", size_class="i4",
 )  # fmt: skip
 GROUP = _record(count="i8", members=_pointer("i4"))
 # One entry of an alias table. An action is 4 × (slot for an insertion, else group) + move.
 ACTION = _record(threshold="u4", below="u2", above="u2")
-TALLY = _record(attempted="i8", accepted="i8")
+# Trials that found their group `empty` are among those attempted.
+TALLY = _record(attempted="i8", accepted="i8", empty="i8")
 
 BOX = _record(
     command="i8", status="i8", remaining="i8", work="i8", work_limit="i8",
@@ -68,8 +79,12 @@ BOX = _record(
     surveying="i8", band="i8", transitions=_pointer("f8"), visits=_pointer("f8"),
     # The moves.
     actions=_pointer(ACTION), action_shift="i8", next_action="i8", next_pick="i8", tallies=_pointer(TALLY),
-    seeks_holes="i8", next_by_holes="i8", blocked="i8", logs=_pointer("f8"),
+    seeks_holes="i8", next_by_holes="i8", screened="i8", blocked="i8", logs=_pointer("f8"),
     groups=_pointer(GROUP), group_count="i8", capacity="i8", ranks=_pointer("i4"),
+    trials="i8", wait="i8", exchange_trials="i8",
+    # The scan.
+    pitch="i8", lattice_radius="i8", lattice_unit="f8", most_bonds="i8",
+    layers=_pointer(LAYER), obstacles=_pointer(OBSTACLE),
     # The cells. A mask has one bit for each lane that is in use.
     particles=_pointer(PARTICLE), arrivals=_pointer(PARTICLE), size_classes=_pointer(SIZE_CLASS),
     class_count="i8", cells=_pointer(CELL), cell_bounds=_pointer(BOUNDS), links=_pointer(LINK),
@@ -97,28 +112,44 @@ def aligned_zeros(count: int, dtype: Any) -> Any:
     return raw[start : start + size].view(dtype)
 
 
+def _word(index: int, name: str) -> tuple[int, str, Any]:
+    pointer = BOX[name].metadata
+    return index, {"i": "q", "u": "Q", "f": "d"}[BOX[name].kind], pointer["target"] if pointer else None
+
+
+# Every field of a `BOX` is one word: its index, the format of that word, and what it points to.
+_FIELDS = {name: _word(index, name) for index, name in enumerate(BOX.names or ())}
+
+
 class Memory:
     """One `BOX`, and the arrays that it points to, which live as long as it does."""
 
     def __init__(self) -> None:
-        self._storage = aligned_zeros(1, BOX)
-        self._record = self._storage[0]
+        storage = aligned_zeros(BOX.itemsize, np.uint8)
+        self._words: dict[str, Any] = {form: memoryview(storage).cast(form) for form in ("q", "Q", "d")}
         self._arrays: dict[str, Any] = {}
-        self.address: int = self._storage.ctypes.data
+        self.address: int = storage.ctypes.data
 
     def __getitem__(self, name: str) -> Any:
-        return self._arrays[name] if name in self._arrays else self._record[name].item()
+        index, form, target = _FIELDS[name]
+        return self._words[form][index] if target is None else self._arrays[name]
 
     def set(self, **values: Any) -> None:
         """Set numbers, and point pointers at arrays, which are copied only if their layout needs it."""
         for name, value in values.items():
-            if pointer := BOX[name].metadata:
-                self._arrays[name] = array = np.ascontiguousarray(value, pointer["target"])
+            index, form, target = _FIELDS[name]
+            if target is not None:
+                self._arrays[name] = array = np.ascontiguousarray(value, target)
                 value = array.ctypes.data
-            self._record[name] = value
+            self._words[form][index] = value if form == "d" else int(value)
 
     def allocate(self, **counts: int) -> None:
-        """Point pointers at new arrays of zeros."""
-        for name, count in counts.items():
-            pointer: Any = BOX[name].metadata
-            self.set(**{name: aligned_zeros(count, pointer["target"])})
+        """Point pointers at new arrays of zeros, each of which starts on a cache line."""
+        lines = [-(-count * _FIELDS[name][2].itemsize // 64) for name, count in counts.items()]
+        arena, start = aligned_zeros(64 * sum(lines), np.uint8), 0
+        address = arena.ctypes.data
+        for (name, count), taken in zip(counts.items(), lines, strict=True):
+            index, form, target = _FIELDS[name]
+            self._arrays[name] = np.frombuffer(arena, target, count, start)
+            self._words[form][index] = address + start
+            start += 64 * taken

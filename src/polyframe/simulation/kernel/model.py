@@ -11,10 +11,11 @@ from polyframe.core.records import Array
 from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.pair import Pair, compile_pair
 from polyframe.simulation.kernel.ranges import check_cutoff, check_slots
+from polyframe.simulation.kernel.shape import Shape
 from polyframe.simulation.kernel.tail import tail_factors
 
 MAX_MODELS = 64
-STEPS = 400
+PROBED_SIZES = 13
 _lock = threading.Lock()
 _models: dict[Any, "Model"] = {}
 
@@ -23,38 +24,16 @@ _models: dict[Any, "Model"] = {}
 class Model:
     """reach[s] + reach[t] is at least the cutoff of any two sizes in slots s and t.
 
-    `longest` is the largest cutoff and its two sizes. `tail` ends with a row of zeros, for no particle.
+    `sizes` are the slots' centres. `longest` is the largest cutoff and its two sizes.
+    `tail` ends with a row of zeros, for no particle.
     """
 
     pair: Pair
+    sizes: Array
     reach: Array
     longest: tuple[float, float, float]
     tail: Array
-    repulsion: "Repulsion"
-
-
-@attrs.frozen(eq=False)
-class Repulsion:
-    """For pairs of a few `sizes`: the `least` energy within each of some distances, (sizes, sizes, steps)."""
-
-    sizes: Array
-    cutoffs: Array
-    least: Array
-
-    @classmethod
-    def of(cls, pair: Pair, grid: SizeGrid) -> "Repulsion":
-        sizes = np.unique(grid.centre[np.linspace(0, len(grid.share) - 1, 13).round().astype(int)])
-        cutoffs = np.array([pair.row(pair.cutoffs, 0.0, a, sizes) for a in sizes])
-        r2 = (cutoffs[..., None] * np.arange(1, STEPS + 1) / STEPS) ** 2
-        rows = [pair.row(pair.energies, r2[k].ravel(), a, sizes.repeat(STEPS)) for k, a in enumerate(sizes)]
-        return cls(sizes, cutoffs, np.minimum.accumulate(np.reshape(rows, r2.shape), axis=2))
-
-    def cores(self, sizes: Array, energy: float) -> Array:
-        """Radii such that two particles whose cores overlap repel by more than about this energy."""
-        contact = self.cutoffs * (self.least > energy).sum(axis=2) / STEPS
-        half = contact.diagonal() / 2
-        radii = half + (contact - half[:, None] - half).min(axis=1) / 2
-        return np.asarray(np.interp(sizes, self.sizes, np.maximum(radii, 0)), dtype=float)
+    shape: Shape
 
 
 def model_of(potential: Potential, grid: SizeGrid) -> Model:
@@ -68,7 +47,9 @@ def model_of(potential: Potential, grid: SizeGrid) -> Model:
             if len(_models) >= MAX_MODELS:
                 del _models[next(iter(_models))]
             factors = np.pad(tail_factors(potential, grid.centre), [(0, 1), (0, 0), (0, 0)])
-            _models[key] = Model(pair, *_reaches(potential, pair, grid), factors, Repulsion.of(pair, grid))
+            reach, longest = _reaches(potential, pair, grid)
+            sizes = grid.centre[np.linspace(0, len(grid.share) - 1, PROBED_SIZES).round().astype(int)]
+            _models[key] = Model(pair, grid.centre, reach, longest, factors, Shape.of(pair, np.unique(sizes)))
         return _models[key]
 
 

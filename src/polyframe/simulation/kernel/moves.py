@@ -4,15 +4,17 @@ Every particle knows its own energy, so the old energy of a trial costs nothing.
 from the search, and an accepted one corrects the energies of the neighbours that it leaves and meets.
 """
 
+import math
 from typing import Any
 
-from polyframe.simulation.kernel.acceptance import accepts, transfer
+from polyframe.simulation.kernel.acceptance import accepts, ln_screening, transfer
 from polyframe.simulation.kernel.cells import add, hide, remove, replace, show
 from polyframe.simulation.kernel.lanes import subtract_batch
 from polyframe.simulation.kernel.memory import BATCH
 from polyframe.simulation.kernel.neighbours import batches, credit_near, crowded, energy_with_near, search
 from polyframe.simulation.kernel.pointers import State, compiled, inlined
 from polyframe.simulation.kernel.random import LOW_HALF, below, metropolis, random_bits
+from polyframe.simulation.kernel.scan import POINTS, choose, ln_preference, offset_of, weigh, weight_at
 
 
 @inlined
@@ -95,7 +97,7 @@ def resize(box: State, place: int) -> bool:
     search(box, old.x, old.y, old.z, max(source.reach, target.reach))
     show(box.block_masks, place)
     energy = energy_with_near(box, size, box.near_energy)
-    if not accepts(box, ln_ratio + box.beta * (old.energy - energy), start, end):
+    if not accepts(box, ln_ratio + box.beta * (old.energy - energy), start, end, 0.0):
         return False
     _swap_near(box, old.size, energy)
     transfer(box, start, end)
@@ -105,17 +107,25 @@ def resize(box: State, place: int) -> bool:
 
 @inlined
 def insert(box: State, index: int, first: int, by_holes: bool) -> bool:
-    """With `by_holes`, a crowded point is refused before any energy is computed."""
+    """With `by_holes`, the point comes from a scan, or else a crowded one is refused at once."""
     slot = box.slots[index]
     second = random_bits(box)
     x, y, z = first, first >> 32, second
-    if by_holes and crowded(box, x, y, z, slot.core):
+    ln_ratio = slot.ln_insert - box.logs[box.groups[slot.group].count + 1]
+    if by_holes and box.pitch:
+        total = weigh(box, x, y, z, index + 0)
+        if total == 0:
+            return False
+        point = choose(box, total, random_bits(box))
+        dx, dy, dz = offset_of(box, point)
+        x, y, z = x + dx, y + dy, z + dz
+        ln_ratio -= ln_preference(box, total, point)
+    elif by_holes and crowded(box, x, y, z, slot.core):
         return False
     size = _size_in(slot, second >> 32)
     search(box, x, y, z, slot.reach)
     energy = energy_with_near(box, size, box.near_energy)
-    ln_ratio = slot.ln_insert - box.logs[box.groups[slot.group].count + 1] - box.beta * energy
-    if not accepts(box, ln_ratio, box.slot_count, index):
+    if not accepts(box, ln_ratio - box.beta * energy, box.slot_count, index, 0.0):
         return False
     _meet_near(box, energy)
     transfer(box, box.slot_count, index)
@@ -123,14 +133,15 @@ def insert(box: State, index: int, first: int, by_holes: bool) -> bool:
     return True
 
 
-@compiled
-def _is_crowded(box: State, place: int) -> bool:
-    """Whether `insert` would refuse to put this particle back. Detailed balance then forbids deleting it."""
-    particle = box.particles[place]
-    hide(box.block_masks, place)
-    answer = crowded(box, particle.x, particle.y, particle.z, box.slots[particle.slot].core)
-    show(box.block_masks, place)
-    return answer
+@inlined
+def _ln_return(box: State, old: Any) -> float:
+    """ln of how much likelier than by a blind choice `insert` is to put a hidden particle back in its place."""
+    if box.pitch == 0:
+        return -math.inf if crowded(box, old.x, old.y, old.z, box.slots[old.slot].core) else 0.0
+    point = below(random_bits(box), POINTS)
+    dx, dy, dz = offset_of(box, point)
+    total = weigh(box, old.x - dx, old.y - dy, old.z - dz, old.slot + 0)
+    return ln_preference(box, total, point) if weight_at(box, point) > 0 else -math.inf
 
 
 @inlined
@@ -138,13 +149,20 @@ def delete(box: State, place: int, by_holes: bool) -> bool:
     old = box.particles[place]
     slot = box.slots[old.slot]
     ln_ratio = box.logs[box.groups[slot.group].count] - slot.ln_insert + box.beta * old.energy
-    # The costlier test comes last, unless the collection matrix must know its answer.
-    if by_holes and box.surveying and _is_crowded(box, place):
-        return False
-    if not accepts(box, ln_ratio, old.slot, box.slot_count):
-        return False
-    if by_holes and not box.surveying and _is_crowded(box, place):
-        box.blocked += 1
+    ln_screened = 0.0
+    if by_holes:
+        # At best, the particle's place is the only point of a scan that has any weight.
+        ln_bound = ln_ratio + box.logs[POINTS if box.pitch else 1]
+        ln_screened = ln_screening(box, ln_bound, old.slot, box.slot_count)
+        if not metropolis(box, ln_screened):
+            return False
+        hide(box.block_masks, place)
+        ln_return = _ln_return(box, old)
+        show(box.block_masks, place)
+        box.screened += 1
+        box.blocked += ln_return == -math.inf
+        ln_ratio += ln_return
+    if not accepts(box, ln_ratio, old.slot, box.slot_count, ln_screened):
         return False
     hide(box.block_masks, place)
     search(box, old.x, old.y, old.z, slot.reach)

@@ -10,6 +10,7 @@ from polyframe.simulation.kernel.lanes import (
     read_batch,
     within_core,
     within_reach,
+    within_shell,
 )
 from polyframe.simulation.kernel.memory import BAD_ENERGY, BATCH, LANES
 from polyframe.simulation.kernel.pointers import State, call_pair_energies, compiled, inlined
@@ -60,6 +61,14 @@ def search(box: State, x: int, y: int, z: int, reach: int) -> None:
     for batch in range(batches(box)):
         measure_batch(box, BATCH * batch, x, y, z)
     box.work += SEARCH_WORK + BLOCK_WORK * blocks + PAIR_WORK * count
+
+
+@inlined
+def list_shells(box: State, probe: Any) -> int:
+    """List in `near` the particles whose shells a coarse (x, y, z, radius) touches, and count them."""
+    blocks = _find_blocks(box, within_shell, probe)
+    box.work += SEARCH_WORK + BLOCK_WORK * blocks
+    return _descend(box, within_shell, probe, box.blocks, box.block_masks, blocks, box.near_blocks, box.near)
 
 
 @compiled

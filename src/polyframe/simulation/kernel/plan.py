@@ -11,6 +11,8 @@ from polyframe.simulation.ensemble.sizes import SizeGrid
 
 GROUPS = 12
 CORE_ENERGY = 5.0
+# Up to this difficulty (see `tuning.Census`), nearly every scan finds a place.
+EASY = 6.0
 
 
 @attrs.frozen(kw_only=True)
@@ -23,7 +25,8 @@ class MovePlan(Record):
     `displacement[group]` along each axis, and a resize up to `jump[group]` slots either way.
 
     Most exchanges neither insert nor delete a particle where it is so close to another that they repel by
-    more than about `core_energy` kT. None means no such rule.
+    more than about `core_energy` kT. None means no such rule. With a `pitch`, they choose the place from a
+    lattice of points that far apart.
     """
 
     group: Integers = array_field()
@@ -32,6 +35,7 @@ class MovePlan(Record):
     displacement: Array = array_field()
     jump: Array = array_field()
     core_energy: float | None = None
+    pitch: float = 0.0
 
 
 def first_plan(grid: SizeGrid, moves: Moves | None) -> MovePlan:
@@ -54,23 +58,36 @@ def first_plan(grid: SizeGrid, moves: Moves | None) -> MovePlan:
     )
 
 
-def mix(grid: SizeGrid, group: Integers, population: Array, acceptance: float) -> tuple[Array, Array]:
+def mix(
+    grid: SizeGrid, group: Integers, population: Array, acceptance: float, difficulty: Array | None = None
+) -> tuple[Array, Array]:
     """The `shares` and `insertion` for these mean numbers of particles by slot, and acceptance of insertions.
 
-    The rules come from timing how fast the volume fraction moves; see docs/benchmarks.md.
+    Insertions that scan also go by each slot's `difficulty`. The rules come from timing how fast the number of
+    particles and the volume fraction move; see docs/benchmarks.md.
     """
     # A particle gets attention in proportion to its volume, as that is what it does to its surroundings.
     volume = grid.centre**3
-    attention = 0.15 + np.minimum(volume * population.sum() / (population @ volume), 20)
-    insertion = population * attention
-    insertion = insertion / insertion.sum() + 2e-3 / len(group)
-    inserts, present = np.bincount(group, insertion), np.bincount(group, population)
-    # A trial on an empty group is lost, so one that is seldom occupied needs more of them.
-    turns = inserts * (present + 0.5) / (present + 0.1)
+    attention = population * (0.15 + np.minimum(volume * population.sum() / (population @ volume), 20))
+    insertion = attention = attention / attention.sum() + 2e-3 / len(group)
     # The harder it is to find a hole, the more of the work falls to local moves, and the fewer deletions it
     # takes to balance the insertions.
-    root = math.sqrt(min(max(acceptance, 1e-3), 1.0))
-    one_size = grid.lower[0] == grid.upper[-1]
-    displace, resize = (0.003 / root, 0.0) if one_size else (0.002 / root, 0.012 / root)
-    shares = np.column_stack([displace * turns, resize * turns, inserts, root * turns])
+    acceptance = min(max(acceptance, 1e-3), 1.0)
+    root, one_size = math.sqrt(acceptance), grid.lower[0] == grid.upper[-1]
+    if difficulty is None:
+        displace, resize = (0.003 / root, 0.0) if one_size else (0.002 / root, 0.012 / root)
+        delete = root
+    else:
+        displace = min(0.04 / acceptance, 8.0)
+        resize, delete = 0.0 if one_size else displace, min(2 * root, 1.0)
+        # In a dense fluid, particles mostly enter small and then grow. A fifth of the scans ignore that, as
+        # discrete sizes may be too far apart to grow into each other.
+        beyond = np.maximum(difficulty - EASY, 0)
+        easier = attention * np.exp(0.6 * (beyond.min() - beyond))
+        insertion = 0.2 * attention + 0.8 * easier / easier.sum()
+    inserts, present = np.bincount(group, insertion), np.bincount(group, population)
+    # A trial on an empty group is lost, so one that is seldom occupied needs more of them.
+    extra = (present + 0.5) / (present + 0.1)
+    turns = np.bincount(group, attention) * extra
+    shares = np.column_stack([displace * turns, resize * turns, inserts, delete * inserts * extra])
     return shares / shares.sum(), insertion

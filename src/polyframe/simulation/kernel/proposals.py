@@ -25,40 +25,52 @@ class Proposals:
 
 
 def proposals_of(plan: MovePlan) -> Proposals:
-    group, slots = plan.group, np.arange(len(plan.group))
-    chances = np.zeros((len(slots), 4))
-    chances[: len(plan.shares)] = plan.shares
+    group, groups = plan.group, len(plan.shares)
     within = plan.insertion / np.bincount(group, plan.insertion)[group]
-    chances[:, INSERT] = plan.shares[group, INSERT] * within
-    actions, weights = _alias_table(chances.tobytes())
-    # The odds are those of the table itself, whose rounding therefore biases nothing.
-    with np.errstate(divide="ignore"):
-        ln_chance = np.maximum(np.log(weights.reshape(-1, 4)), -1e3)
-    jump = np.maximum(plan.jump.round().astype(np.int64), 1)[group]
+    # The moves of each group, with its insertions left to follow slot by slot.
+    chances = np.append(plan.shares * (np.arange(4) != INSERT), plan.shares[group, INSERT] * within)
+    actions, ln_chance = _actions(chances.tobytes(), groups)
+    jump = np.maximum(plan.jump.round().astype(np.int64), 1)
     return Proposals(
         actions=actions,
-        jump=jump,
-        ln_insert=ln_chance[group, DELETE] - ln_chance[slots, INSERT],
-        ln_resize=ln_chance[group, RESIZE] - np.log(2 * jump + 1),
+        jump=jump[group],
+        ln_insert=ln_chance[4 * group + DELETE] - ln_chance[4 * groups :],
+        ln_resize=(ln_chance[RESIZE : 4 * groups : 4] - np.log(2 * jump + 1))[group],
     )
 
 
 @functools.lru_cache(maxsize=64)
-def _alias_table(packed_chances: bytes) -> tuple[NDArray[Any], Integers]:
-    """Walker's alias table in whole numbers, and the weight that it gives each action."""
+def _actions(packed_chances: bytes, groups: int) -> tuple[NDArray[Any], Array]:
+    """The table of actions, and ln of the chances that it really gives them, so that its rounding biases nothing."""
     chances = np.frombuffer(packed_chances)
+    actions = np.append(np.arange(4 * groups), 4 * np.arange(len(chances) - 4 * groups) + INSERT)
+    table, weights = _alias_table(actions, chances)
+    return table, np.log(weights, out=np.full(len(weights), -1e3), where=weights > 0)
+
+
+def _alias_table(actions: Integers, chances: Array) -> tuple[NDArray[Any], Integers]:
+    """Walker's alias table in whole numbers, and the weight that it gives each action.
+
+    The entries that fall short are filled in turn from those with a surplus. One of these that is overdrawn is
+    filled from the next.
+    """
     possible = np.flatnonzero(chances)
     size = 1 << (len(possible) - 1).bit_length()
     weights = np.ceil(chances / chances.sum() * size * _WHOLE).astype(np.int64)
     weights[weights.argmax()] += size * _WHOLE - weights.sum()
-    left = weights[possible].tolist() + [0] * (size - len(possible))
-    action = possible.tolist() + [0] * (size - len(possible))
-    entries = [(0, own, own) for own in action]
-    small, large = ([k for k in range(size) if (left[k] < _WHOLE) == less] for less in (True, False))
-    while small:
-        short, donor = small.pop(), large[-1]
-        entries[short] = left[short], action[short], action[donor]
-        left[donor] -= _WHOLE - left[short]
-        if left[donor] < _WHOLE:
-            small.append(large.pop())
-    return np.array(entries, ACTION), weights
+    action, held = np.zeros((2, size), np.int64)
+    action[: len(possible)], held[: len(possible)] = actions[possible], weights[possible]
+    short, rich, alias = np.flatnonzero(held < _WHOLE), np.flatnonzero(held > _WHOLE), action.copy()
+    drawn, surplus = np.append(0, np.cumsum(_WHOLE - held[short])), np.cumsum(held[rich] - _WHOLE)
+    alias[short], alias[rich[:-1]] = (
+        action[rich[np.searchsorted(surplus, drawn[:-1], "right")]],
+        action[rich[1:]],
+    )
+    held[rich] = _WHOLE + surplus - drawn[np.searchsorted(drawn, surplus)]
+    table = np.zeros(size, ACTION)
+    table["threshold"], table["below"], table["above"] = (
+        held % _WHOLE,
+        action,
+        np.where(held < _WHOLE, alias, action),
+    )
+    return table, weights

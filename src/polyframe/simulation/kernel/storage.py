@@ -10,6 +10,7 @@ from polyframe.core.records import Array
 from polyframe.simulation.ensemble.microstates import Configuration
 from polyframe.simulation.kernel.layout import choose_layout
 from polyframe.simulation.kernel.memory import (
+    EDGE,
     GROUP,
     LANES,
     PARTICLE,
@@ -50,7 +51,9 @@ class Storage:
         self.planned = count = len(particles)
         slots = memory["slots"][:-1]
         counts = np.bincount(particles["slot"], minlength=len(slots)).astype(float)
-        slots["size_class"], layout = choose_layout(slots["reach"].astype(np.int64), slots["core"], counts)
+        slots["size_class"], layout = choose_layout(
+            slots["reach"].astype(np.int64), slots["core"], slots["shell"], counts
+        )
         capacity = count + count // 2 + 64
         regions = np.zeros(len(layout.region_bounds), REGION)
         regions["used"] = LANES
@@ -73,6 +76,7 @@ class Storage:
             particles=LANES * blocks, ranks=LANES * blocks, links=blocks, blocks=blocks, block_masks=blocks,
             nodes=nodes, node_masks=nodes, roots=roots, root_masks=roots, near_blocks=blocks + LANES,
             hits=blocks, near=found, near_r2=found, near_size=found, near_energy=found, spare_energy=found,
+            obstacles=found, layers=EDGE,
         )  # fmt: skip
         memory["near_blocks"][:LANES] = np.arange(LANES)
         memory.set(few_blocks=len(layout.cells) <= FEW_CELLS)

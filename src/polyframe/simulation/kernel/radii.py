@@ -1,0 +1,52 @@
+"""The radii by which the kernel judges particles without computing an energy, in the coarse units of the search."""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from polyframe.core.records import Array, Integers
+from polyframe.simulation.kernel.layout import SIDE
+from polyframe.simulation.kernel.memory import BOND_BITS, DOUBLING, EDGE, LARGEST_SQUARE
+from polyframe.simulation.kernel.model import Model
+
+# A scan counts a deeper bond as one of this many kT, which leaves room in its weights for nine of them.
+DEEPEST_BOND = 7.5
+
+
+@attrs.frozen(eq=False)
+class Radii:
+    """The fields of `memory.SLOT` of these names, by slot."""
+
+    reach: Integers
+    core: Integers
+    shell: Integers
+    bond_gain: Integers
+
+    def lattice(self, pitch: float) -> dict[str, float]:
+        """The fields of `memory.BOX` for scans whose pitch is this fraction of the side."""
+        steps = min(math.ceil(pitch * SIDE), SIDE // (2 * EDGE))
+        return {
+            "pitch": steps,
+            "lattice_radius": math.ceil(steps * (EDGE - 1) * math.sqrt(3) / 2) + 2,
+            "lattice_unit": math.isqrt(LARGEST_SQUARE) / (2 * int(self.shell.max()) + 1),
+            "most_bonds": BOND_BITS // max(int(self.bond_gain.max()), 1),
+        }
+
+
+@functools.lru_cache(maxsize=64)
+def radii_of(model: Model, core_energy: float | None, beta: float, side: float) -> Radii:
+    shape, scale = model.shape, SIDE / side
+
+    def by_slot(values: Array) -> Array:
+        return np.asarray(np.interp(model.sizes, shape.sizes, values))
+
+    # Rounding two positions to coarse units changes their distance by less than √3.
+    reach = np.ceil(model.reach * scale) + 1
+    core = np.zeros(len(reach))
+    if core_energy is not None and beta > 0:
+        core = np.minimum(by_slot(shape.cores(core_energy / beta)) * scale, reach)
+    shell = np.clip(by_slot(shape.well.outer) / 2 * scale, core, reach)
+    gain = np.clip(beta * by_slot(shape.well.depth), 0, DEEPEST_BOND) * DOUBLING / math.log(2)
+    return Radii(*(values.astype(np.int64) for values in (reach, core, shell, gain)))

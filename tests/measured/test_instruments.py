@@ -1,5 +1,6 @@
 """Exports in the instruments' layouts: small made-up ones, and real ones where those are at hand."""
 
+import json
 import math
 
 import numpy as np
@@ -80,6 +81,59 @@ def test_mastersizer_classes_start_at_their_size_and_are_by_volume(read, text):
     assert notes["mean"] == pytest.approx(np.average(centres, weights=FIRST / centres**3))
 
 
+def test_mastersizer_sizes_may_stand_in_a_row_of_their_own_above_each_export(read):
+    heading = row("Sample Name", "Result transform type", "Result Between User Sizes")
+    blocks = [("clay", SIZES, FIRST), ("silt", 2 * SIZES, SECOND)]
+    text = "".join(
+        heading + row("", "", sizes) + row(name, "Number", "", shares[1:]) for name, sizes, shares in blocks
+    )
+    for name, sizes, shares in blocks:
+        assert read(text, record=name)["mean"] == pytest.approx(
+            np.average(sizes, weights=shares) / math.sqrt(1.2)
+        )
+
+
+def test_a_coulter_counter_keeps_edges_and_counts_in_sections_and_may_state_a_mean_volume(read):
+    centres = SIZES[:-1] * math.sqrt(1.2)
+    volume = np.average(math.pi * centres**3 / 6, weights=FIRST[:-1])
+    lines = [
+        "[common]",
+        "Program=Multisizer",
+        "[#Bindiam]",
+        *SIZES,
+        "[#Binheight]",
+        *FIRST[:-1],
+        "[SizeStats]",
+    ]
+    notes = read(
+        row(*lines, f"Mean= {volume:.0f}", "XScale=72, 0, 0, 0", "[#TSms]", *range(9), separator="\n")
+    )
+    assert (notes["mean"], notes["unit"]) == (pytest.approx(np.average(centres, weights=FIRST[:-1])), "µm")
+    assert "µm³" in notes["checked"][0]
+
+
+def test_a_row_of_minus_one_parts_two_tables_and_settings_are_none(read):
+    first, second = ("".join(map(row, SIZES, counts, counts * SIZES**3)) for counts in (FIRST, SECOND))
+    settings = (
+        row("Type:", "Size Distribution") + row("Minimum Area:", 10) + row("Traces:", 640, "Dilution:", 100)
+    )
+    text = settings + row("Size / nm", "Number", "Volume / nm^3") + first + row(-1, -1, -1) + second
+    for options in ({}, {"weighting": "volume"}):
+        assert read(text, **options)["mean"] == pytest.approx(np.average(SIZES, weights=FIRST))
+    assert read(text, table=2)["mean"] == pytest.approx(np.average(SIZES, weights=SECOND))
+
+
+def test_a_mobility_sizer_gives_weighting_and_unit_in_its_settings(read):
+    mean = np.average(SIZES, weights=SECOND)
+    settings = row("Units", "dw/dlogDp") + row("Weight", "Number")
+    across = row("Sample #", "Diameter Midpoint", SIZES, "Mean(nm)")
+    across += row(1, "", FIRST, np.average(SIZES, weights=FIRST)) + row(2, "", SECOND, mean)
+    down = row("Diameter Midpoint") + "".join(map(row, SIZES, FIRST, SECOND)) + row("Mean(nm)", 77.6, mean)
+    for text in (across, down):
+        notes = read(settings + text, record=2)
+        assert (notes["mean"], notes["unit"], notes["values"]) == (pytest.approx(mean), "nm", "log-density")
+
+
 IMAGEJ = (
     " ,Area,Mean,Feret,%Area\n1,3.14159265,200,2.5,100\n2,12.5663706,180,4.5,100\n3,28.2743339,190,8,100\n"
 )
@@ -114,3 +168,16 @@ def test_real_exports(reference, name, mean, delta, unit):
     notes = inspect_sizes(reference / "sizes" / name)
     assert (notes["mean"], notes["delta"]) == pytest.approx((mean, delta), rel=0.01)
     assert notes["unit"] == unit
+
+
+def test_made_up_sizes_in_the_layouts_of_real_instruments(reference):
+    folder = reference / "sizes" / "faults"
+    for name, answer in json.loads((folder / "answers.json").read_text()).items():
+        if "refuse" in answer:
+            with pytest.raises(InputError, match=answer["refuse"]):
+                inspect_sizes(folder / name)
+        else:
+            notes = inspect_sizes(folder / name)
+            assert (notes["mean"], notes["delta"]) == pytest.approx(
+                (answer["mean"], answer["delta"]), rel=1e-4
+            ), name

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
+from polyframe import InputError
 from polyframe.core.quadrature import quadrature
 from polyframe.parents import Measured, inspect_sizes
 from polyframe.parents.measured import describe_sizes
@@ -49,6 +50,15 @@ def test_a_cut_parent_is_renormalised_and_not_rescaled(write):
     assert parent.notes["mean"] == 10
     assert parent.notes["kept"]["mean"] == pytest.approx(quadrature(parent).mean)
     assert quadrature(parent).mean < 0.7
+
+
+def test_a_cutoff_may_be_a_length_if_the_file_has_a_unit(write):
+    path = write(listed([60, 80, 90, 100, 110, 120, 140]))
+    parent = Measured(path, cutoff="0.13 µm", lower="70 nm")
+    assert parent.support == pytest.approx(Measured(path, cutoff=1.3, lower=0.7).support)
+    assert parent.notes["kept"]["cutoff"] == pytest.approx(1.3)
+    with pytest.raises(InputError, match="cutoff"):
+        Measured(write("60\n80\n90\n"), cutoff="130 nm")
 
 
 def test_a_parent_reaches_a_worker_that_lacks_its_file(write):

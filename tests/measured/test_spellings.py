@@ -54,6 +54,9 @@ def test_encoding_separator_decimal_mark_case_titles_and_order_make_no_differenc
         'note,d\n"two\nlines",1.5\nx,2.5\nx,2.0\nx,4.0\n',
         "name\tdate\td\nrun 1\t1 May 2024\t1.5\nrun 2\t\t2.5\nrun 3\t2 May 2024\t2.0\nrun 4\t\t4.0\n",
         "name,date,d\nrun 1,1 May 2024,1.5\nrun 2,,2.5\nrun 3,2 May 2024,2.0\nrun 4,3 May 2024,4.0\n",
+        '"id\td"\n"1\t1.5"\n"2\t2.5"\n"3\t2"\n"4\t4"\n',
+        "particle,d\n#1,1.5\n#2,2.5\n#3,2\n#4,4\n",
+        "id,d\n1,1.5\n2,2.5\n3,2\n4,4\nOperator,12\n",
         b"name,d\nab\0\0,1.5\ncd,2.5\nef,2.0\ngh,4.0\n",
     ],
 )
@@ -65,6 +68,16 @@ def test_lists_as_people_write_them(read, content):
 def test_a_file_in_two_encodings_keeps_its_unit(read):
     assert read("who,d (µm)\n".encode() + "Zoë,1.5\nZoë,2.5\n".encode("cp1252"))["unit"] == "µm"
     assert read("who,d (µm)\nИван,1.5\nПётр,2.5\n".encode("cp1251"))["unit"] == "µm"
+
+
+@pytest.mark.parametrize("code_page", ["cp932", "euc_jp", "gbk", "big5", "cp949", "cp1253"])
+def test_micrometres_survive_a_code_page_with_no_other_word_to_tell_it_by(read, code_page):
+    assert read("Diameter (μm)\n1.5\n2.5\n".encode(code_page))["unit"] == "µm"
+
+
+@pytest.mark.parametrize("unit", ["㎛", "?m", "\ufffdm", "Âµm", "Î¼m"])
+def test_micrometres_survive_being_saved_in_the_wrong_encoding(read, unit):
+    assert read(f"Diameter ({unit})\n1.5\n2.5\n")["unit"] == "µm"
 
 
 def test_a_workbook_is_read_by_its_content_and_says_which_sheet(read):

@@ -19,7 +19,9 @@ _BYTE_ORDER_MARKS = (
 _CODE_PAGES = "cp1252 cp1251 cp1250 cp932 gb18030 cp950 cp949 euc_jp cp1253 mac_roman cp850".split()  # noqa: SIM905
 _UNITS = r"(?<![^\W\d])μm|°c"
 # Enough text to tell the encoding by.
-_SAMPLE_LINES, _SAMPLE_BYTES = 200, 2000
+_SAMPLE_LINES, _SAMPLE_BYTES, _SAMPLE_WORDS = 200, 20_000, 300
+# The second byte of an East Asian character may look like ASCII, but never like a digit or a separator.
+_LEGACY_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\xff]{0,60}")
 
 
 def decode(data: bytes, words: str) -> str:
@@ -35,7 +37,8 @@ def decode(data: bytes, words: str) -> str:
     except UnicodeDecodeError:
         # Line by line, since a file that was edited on two systems has two encodings.
         legacy = (line[:_SAMPLE_BYTES] for line in io.BytesIO(data) if not _is_utf8(line))
-        page = _code_page(b"\n".join(islice(legacy, _SAMPLE_LINES)), words)
+        found = dict.fromkeys(_LEGACY_WORD.findall(b"".join(islice(legacy, _SAMPLE_LINES))))
+        page = _code_page(b" ".join(islice(found, _SAMPLE_WORDS)), words)
         return "".join(
             line.decode("utf-8" if _is_utf8(line) else page, "replace") for line in io.BytesIO(data)
         )

@@ -25,7 +25,7 @@ CELLS = Limit(10_000_000, "cells")
 # Both are more than a sheet of Excel holds.
 ROWS = Limit(2_000_000, "rows")
 COLUMNS = Limit(20_000, "columns")
-# Styles and the like are loaded whole, at up to a kilobyte an element.
-MARKUP = Limit(500_000, "elements of formatting")
+# Styles and the like are loaded whole, at up to a kilobyte a tag.
+MARKUP = Limit(1_000_000, "tags of formatting")
 # Longer text is neither a number nor a heading, and is cut short so that no search of it is slow.
 LONGEST_CELL = 300

@@ -23,6 +23,12 @@ _NUMERALS = {".": re.compile(_numeral(".", ","), re.ASCII), ",": re.compile(_num
 _EITHER = re.compile("|".join(numeral.pattern for numeral in _NUMERALS.values()), re.ASCII)
 _MISSING = re.compile(r"nan|n/?a|n\.a\.|null|none|-+|—|\?|#[a-z/0]+[!?]?", re.IGNORECASE)
 _RANGE = re.compile(r"[\[(]?([\d.,]+) ?(?:-|–|—|~|to) ?([\d.,]+)[\])]?", re.IGNORECASE)
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?|\d\d?:\d\d")
+_NEARLY_A_NUMBER = re.compile(
+    r"(?i)((about|approx\w*|around|ca?|circa|over|under)\.? ?|[<>≤≥~≈±] ?)[\d.,]+.*"
+    r"|((?!run|sample|batch|series|test|exp|fig|v)[^\W\d]+ )?\d+[.,]\d+"
+    r"|[-+]?[\d.,]+ ?\S{0,7}|[lIO][\d.,]{2,}|[-+]?inf(inity)?"
+)
 # Enough rows to find a number whose decimal mark is beyond doubt.
 _SAMPLE_ROWS = 2000
 
@@ -45,6 +51,11 @@ def as_range(cell: Cell) -> tuple[str, str] | None:
 
 def is_value(cell: Cell) -> bool:
     return is_number(cell) or as_range(cell) is not None
+
+
+def is_nearly_a_number(cell: Cell) -> bool:
+    """Whether a cell is a value gone wrong, as "about 101", "12 nm" and "1O.5" are."""
+    return isinstance(cell, str) and bool(_NEARLY_A_NUMBER.fullmatch(cell)) and not _DATE.match(cell)
 
 
 def value(cell: Cell, mark: Mark) -> float:

@@ -41,7 +41,7 @@ def as_text(cell: Cell) -> str:
 
 
 def row_of(place: str, raw: Iterable[object]) -> Row:
-    cells = [clean(cell) for cell in raw]
+    cells = ["" if cell is None else clean(cell) for cell in raw]
     while cells and cells[-1] == "":
         cells.pop()
     return Row(place, tuple(cells))
@@ -53,7 +53,7 @@ def clean(cell: object) -> Cell:
             return cell
         if isinstance(cell, float) or (type(cell) is int and abs(cell) < 1e300):
             return float(cell)
-        cell = "" if cell is None else str(cell)
+        cell = str(cell)
     text = cell.strip()
     if len(text) > LONGEST_CELL:
         text = text[:LONGEST_CELL] + "…"

@@ -17,26 +17,32 @@ _ONE_COLUMN = ""
 _SEPARATORS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
 # From a quoted cell with a line break in it to the end of its record.
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t|]))"[^"\n,;\t|][^"\n]*(?:\n[^"\n]*){1,5}"(?=[,;\t|]|$).*', re.MULTILINE)
+# A whole line in quotes, as a spreadsheet saves a file that it opened with the wrong separator.
+_WRAPPED = re.compile(r'"[^"\t;]*[\t;](?:[^"]|"")*+"[,;]*')
 _COMMENT = re.compile(r"\s*(#++|//)(?![,;\t]|[A-Z/0]+[!?]|N/A)\s*")
 # A unit in brackets, or a per cent sign, belongs to the word before it.
 _WORD = re.compile(r'"[^"]{0,300}"|[^ \t]+(?: (?:\([^)]{0,40}\)|\[[^\]]{0,40}\]|%(?!\w)))*')
 # Enough text to tell the separator by.
-_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 2000
+_SAMPLE_LINES, _SAMPLE_LENGTH, _SAMPLE_TEXT = 200, 2000, 50_000
 
 
 def text_rows(text: str, one_column: CommaRule | None) -> list[Row]:
     lines = (_QUOTED.sub(_on_one_line, text) if '"' in text else text).split("\n")
     filled = [line for line in lines if line and not line.isspace()]
-    if filled and (declared := re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE)):
+    declared = re.fullmatch(r'"?sep=(.)"?', filled[0], re.IGNORECASE) if filled else None
+    if declared:
+        lines[lines.index(filled.pop(0))] = ""
+    last = filled[-_SAMPLE_LINES:]
+    if 2 * sum(_WRAPPED.fullmatch(line) is not None for line in last) > len(last):
+        lines = [line.strip(",;").removeprefix('"').removesuffix('"').replace('""', '"') for line in lines]
+        filled, declared = [line for line in lines if line.strip()], None
+    if declared and any(declared[1] in line for line in last):
         separator = declared[1]
-        lines[lines.index(filled[0])] = ""
     else:
         separator = _separator(filled, one_column)
     _check_size(filled, separator)
     # "#1", "#2", ... down a whole table number its rows.
-    numbered = 2 * sum(re.match(r"#\d", line) is not None for line in filled[-_SAMPLE_LINES:]) > min(
-        len(filled), _SAMPLE_LINES
-    )
+    numbered = 2 * sum(re.match(r"#\d", line) is not None for line in last) > len(last)
     rows: list[Row] = []
     started = False
     for number, line in enumerate(lines, 1):
@@ -87,6 +93,7 @@ def _separator(lines: list[str], one_column: CommaRule | None) -> str:
     """The separator that leaves the most digits standing in numbers."""
     spread = lines[_SAMPLE_LINES :: len(lines) // _SAMPLE_LINES + 1]
     sample = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] + spread]
+    sample = sample[:: sum(map(len, sample)) // _SAMPLE_TEXT + 1]
 
     def score(separator: str) -> int:
         if not any(separator in line for line in sample):

@@ -14,16 +14,44 @@ from polyframe.core.tabular import limits
 from polyframe.core.tabular.rows import Formula, Row, row_of
 
 _CHUNK = 1 << 20
-_TAGS = {name: re.compile(rb"<(?:\w+:)?%b[\s>/]" % name.encode()) for name in ("row", "c", "f")}
+_ROW, _CELL, _STRING, _FORMULA = (
+    re.compile(rb"<(?:\w++:)?%b[\s>/]" % tag) for tag in (b"row", b"c", b"si", b"f")
+)
+# A cell with a formula and a value, or with text of its own, takes no more tags than this.
+_TAGS_PER_CELL = 8
 
 
 @attrs.define
 class _Survey:
-    """What the archive holds, found without parsing it."""
+    """What an archive holds, counted without parsing it."""
 
+    rows: int = 0
+    cells: int = 0
+    strings: int = 0
+    tags: int = 0
+    # The cells since a row last began, in whole chunks.
+    width: int = 0
     formulas: bool = False
     # Some libraries store 0 for every formula, and mark the workbook to be calculated when it is opened.
     stale: bool = False
+
+    def add(self, name: str, chunk: bytes) -> None:
+        if b"<!ENTITY" in chunk:
+            raise ValueError("it defines XML entities, which no spreadsheet does")
+        self.tags += chunk.count(b"<")
+        if "worksheets/" in name:
+            rows, cells = len(_ROW.findall(chunk)), len(_CELL.findall(chunk))
+            self.rows, self.cells = self.rows + rows, self.cells + cells
+            self.width = 0 if rows else self.width + cells
+            self.formulas = self.formulas or _FORMULA.search(chunk) is not None
+        elif "sharedstrings" in name:
+            self.strings += len(_STRING.findall(chunk))
+        else:
+            self.stale = self.stale or b'fullCalcOnLoad="1"' in chunk
+        limits.ROWS.check(self.rows)
+        limits.COLUMNS.check(self.width)
+        limits.CELLS.check(max(self.cells, self.strings))
+        limits.MARKUP.check(self.tags - 2 * self.rows - _TAGS_PER_CELL * (self.cells + self.strings))
 
 
 def workbook_rows(data: bytes) -> dict[str, list[Row]]:
@@ -38,28 +66,17 @@ def workbook_rows(data: bytes) -> dict[str, list[Row]]:
 
 
 def _survey(data: bytes) -> _Survey:
-    survey, rows, cells, markup = _Survey(), 0, 0, 0
+    survey = _Survey()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never unpacks more than a member declares.
         limits.UNPACKED.check(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             name = member.filename.lower()
-            if not name.endswith((".xml", ".rels")) or re.search("chart|drawing|pivot", name):
-                continue
-            with archive.open(member) as stream:
-                while chunk := stream.read(_CHUNK):
-                    if b"<!ENTITY" in chunk:
-                        raise ValueError("it defines XML entities, which no spreadsheet does")
-                    if "worksheets/" in name:
-                        rows += len(_TAGS["row"].findall(chunk))
-                        cells += len(_TAGS["c"].findall(chunk))
-                        survey.formulas = survey.formulas or _TAGS["f"].search(chunk) is not None
-                    elif "sharedstrings" not in name:
-                        markup += chunk.count(b"<")
-                        survey.stale = survey.stale or b'fullCalcOnLoad="1"' in chunk
-                    limits.ROWS.check(rows)
-                    limits.CELLS.check(cells)
-                    limits.MARKUP.check(markup)
+            # openpyxl opens no others to read values.
+            if re.search(r"worksheets/|sharedstrings|styles|workbook|content_types|docprops|\.rels$", name):
+                with archive.open(member) as stream:
+                    while chunk := stream.read(_CHUNK):
+                        survey.add(name, chunk)
     return survey
 
 
@@ -80,6 +97,7 @@ def _sheets(data: bytes, survey: _Survey) -> dict[str, list[Row]]:
             # One cell far to the right, or far down, stands for all the empty ones before it.
             cells += len(raw)
             limits.ROWS.check(number)
+            limits.COLUMNS.check(len(raw))
             limits.CELLS.check(cells)
             if raw and (row := row_of(f'sheet "{sheet.title}", row {number}', raw)).cells:
                 rows.append(row)

@@ -1,8 +1,8 @@
-"""Size distributions from files.
+"""Size distributions from files, read in three steps that each act only on evidence.
 
-A file becomes rows of `cells`, among which `tables` and `instruments` find a table. `columns` picks its sizes
-and amounts by their `headings`, `classes` turns them into shares, `reading` into diameters by number, and
-`histogram` into a density.
+`layouts` finds the tables in a file and chooses one. `columns` and `amounts` say what each column is, from its
+`headings` and its values. `weighting` says what the amounts count, from those, the file's `settings` and a
+`comparison` with its `stated` statistics. `reading` runs the steps, and `histogram` makes the result a density.
 """
 
 from polyframe.parents.measured.description import describe_sizes

@@ -1,5 +1,7 @@
 """A table's amounts as shares of size classes, whether it gives counts, densities or cumulative values."""
 
+from itertools import compress
+
 import attrs
 import numpy as np
 
@@ -7,21 +9,26 @@ from polyframe import InputError
 from polyframe.core.records import Array
 from polyframe.parents.measured import spacing
 from polyframe.parents.measured.columns import Columns
-from polyframe.parents.measured.instruments import MASTERSIZER
+from polyframe.parents.measured.conversion import Classes
 from polyframe.parents.measured.options import Account, Options, Position, Values
-from polyframe.parents.measured.tables import Table
+from polyframe.parents.measured.programs import MASTERSIZER
+from polyframe.parents.measured.settings import values_in
+from polyframe.parents.measured.table import Table
+from polyframe.parents.measured.totals import is_whole, looks_cumulative, running_total
 
 
 @attrs.frozen(eq=False)
-class Classes:
-    """Size classes in rising order, and the amount in each. One of no width is a single size."""
+class ClassRows:
+    """The rows of a table of classes, in rising size. `position` is None if the table leaves it open."""
 
-    lower: Array
-    centre: Array
-    upper: Array
-    amount: Array
-    # False where the file gives only sizes, and the edges are inferred.
-    edges_given: bool = False
+    sizes: Array
+    upper: Array | None
+    amounts: Array
+    places: list[str]
+    label: str
+    percent: bool
+    values: Values | None
+    position: Position | None
 
 
 def particles(table: Table, column: int, options: Options, account: Account) -> Classes:
@@ -44,20 +51,27 @@ def particles(table: Table, column: int, options: Options, account: Account) -> 
     return Classes(distinct, distinct, distinct, counts.astype(float))
 
 
-def size_classes(
-    table: Table, columns: Columns, options: Options, account: Account
-) -> tuple[Classes, Values]:
-    """A table with one class a row, and what its amounts turned out to be."""
+def class_rows(table: Table, columns: Columns, options: Options, account: Account) -> ClassRows:
+    """A table with one class a row, and what its headings and values show of them."""
     assert columns.amount is not None
     sizes, upper, amounts, places = _sorted_rows(table, columns, options, account)
     label, said = table.label(columns.amount), table.meanings[columns.amount]
-    values = options.values or said.values
-    if values is None and _looks_cumulative(amounts):
-        raise InputError(
-            f"{label} runs steadily to {np.nanmax(amounts):g}, as cumulative values do, "
-            'but its heading does not say so. Set values = "cumulative" or values = "share".'
-        )
+    values = options.values or said.values or values_in(table.above)
+    if values is None and looks_cumulative(amounts):
+        if not said.iso_symbol:
+            raise InputError(
+                f"{label} runs steadily to {np.nanmax(amounts):g}, as cumulative values do, "
+                'but its heading does not say so. Set values = "cumulative" or values = "share".'
+            )
+        values = "cumulative"
     position = "lower" if upper is not None else _position(table, columns, amounts, values, options, account)
+    return ClassRows(sizes, upper, amounts, places, label, said.percent, values, position)
+
+
+def size_classes(rows: ClassRows, position: Position, options: Options, account: Account) -> Classes:
+    """The amount in each class, if each size lies at this position in its class."""
+    sizes, upper, amounts, places = rows.sizes, rows.upper, rows.amounts.copy(), rows.places
+    label, values = rows.label, rows.values
     if upper is None and position != "centre" and values != "cumulative":
         spare = -1 if position == "lower" else 0
         amounts[spare] = np.nan_to_num(amounts[spare])
@@ -75,15 +89,15 @@ def size_classes(
             account.assumed.append(
                 "Rows with the same size belong to one sample, and their counts were added."
             )
-            return Classes(distinct, distinct, distinct, np.bincount(index, amounts).astype(float)), "share"
+            return Classes(distinct, distinct, distinct, np.bincount(index, amounts).astype(float))
         raise InputError(
             f"{places[repeated[0]]} and {places[repeated[0] + 1]} both have size {sizes[repeated[0]]:g}. "
             "Keep one row for each class, and give each sample a column of its own."
         )
     if values == "cumulative":
-        amounts = _differences(amounts, said.percent, label, places)
+        amounts = _differences(amounts, rows.percent, label, places)
         if upper is None and position != "centre":
-            return _between_edges(sizes, amounts, account), values
+            return _between_edges(sizes, amounts, account)
         amounts = amounts[1:] if amounts[0] == 0 and amounts[-1] > 0 else amounts[:-1]
     if upper is None and position == "centre":
         lower, upper = spacing.edges_around(sizes, gaps_are_empty=values in (None, "share"))
@@ -95,8 +109,8 @@ def size_classes(
             lower, upper = (sizes, edges[2:]) if position == "lower" else (edges[:-2], sizes)
         classes = _with_centres(lower, upper, amounts, account)
     if options.values is None:
-        _check_normalisation(classes, values, said.percent, label, account)
-    return attrs.evolve(classes, amount=amounts * _widths(classes, values)), values or "share"
+        _check_normalisation(classes, values, rows.percent, label, account)
+    return attrs.evolve(classes, amount=amounts * _widths(classes, values))
 
 
 def _sorted_rows(
@@ -113,8 +127,17 @@ def _sorted_rows(
         raise InputError(
             f"{places[-1]}, {table.label(columns.size)}: the size is missing. Correct or remove it."
         )
+    if not len(sizes):
+        raise InputError(f"{table.label(columns.size)} holds no numbers. Name the sizes with column.")
     if upper is not None:
-        upper = upper[order]
+        # A class that is narrower than the rounding of its edges, and empty, is no class.
+        kept = ~((upper[order] == sizes) & (amounts == 0))
+        sizes, upper, amounts, places = (
+            sizes[kept],
+            upper[order][kept],
+            amounts[kept],
+            list(compress(places, kept)),
+        )
         wrong = ~(upper > sizes) | (upper > np.append(sizes[1:], np.inf) * (1 + 1e-3))
         if np.any(wrong):
             raise InputError(
@@ -124,22 +147,10 @@ def _sorted_rows(
     return sizes, upper, amounts, places
 
 
-def _is_whole(total: float) -> bool:
-    """Whether a total is 1 or 100, to within the rounding of its terms."""
-    return abs(total - 1) < 0.02 or abs(total - 100) < 2
-
-
-def _looks_cumulative(amounts: Array) -> bool:
-    amounts = amounts[~np.isnan(amounts)]
-    steps = np.diff(amounts)
-    steady = len(amounts) > 3 and np.any(steps) and (np.all(steps >= 0) or np.all(steps <= 0))
-    return bool(steady and _is_whole(amounts.max()) and amounts.sum() > 1.1 * amounts.max())
-
-
 def _position(
     table: Table, columns: Columns, amounts: Array, values: Values | None, options: Options, account: Account
-) -> Position:
-    """Where in its class each row's size lies."""
+) -> Position | None:
+    """Where in its class each row's size lies, if the table shows it."""
     said = table.meanings[columns.size]
     position = options.position or said.position
     if position != "centre" and len(amounts) < 2:
@@ -154,18 +165,27 @@ def _position(
         position, reason = blank[0], "there is one more size than there are amounts"
     elif table.format == MASTERSIZER:
         position, reason = "lower", "a Mastersizer lists them so"
-    elif said.edges:
-        raise InputError(
-            f"{table.label(columns.size)} holds edges, but as many as there are amounts. "
-            'Say which edge of its class each is: position = "lower" or position = "upper".'
-        )
+    elif position := _position_by_running_total(table, columns):
+        reason = "the running total beside it shows so"
     else:
-        account.assumed.append(
-            'Each size is the centre of its class. If not, set position = "lower" or "upper".'
-        )
-        return "centre"
+        return None
     account.chosen.append(f"Each size is the {position} edge of its class, since {reason}.")
     return position
+
+
+def _position_by_running_total(table: Table, columns: Columns) -> Position | None:
+    """An "undersize" that includes a row's own share makes its size the top of its class.
+
+    A mere "cumulative" shows nothing, since people add up the counts of class centres too.
+    """
+    assert columns.amount is not None
+    total = running_total(table, columns.amount)
+    if total is None:
+        return None
+    said, sizes = table.meanings[total.column], table.glance(columns.size)
+    if not (said.side or said.iso_symbol):
+        return None
+    return "upper" if (total.lag == 0) == (sizes[-1] > sizes[0]) else "lower"
 
 
 def _differences(cumulative: Array, percent: bool, label: str, places: list[str]) -> Array:
@@ -223,18 +243,18 @@ def _check_normalisation(
     width = _widths(classes, "density")
     uneven = width.max() > 1.2 * width.min()
     integral = float(classes.amount @ width)
-    if uneven and values in (None, "density") and _is_whole(total) != _is_whole(integral):
-        if _is_whole(total) == (values == "density"):
+    if uneven and values in (None, "density") and is_whole(total) != is_whole(integral):
+        if is_whole(total) == (values == "density"):
             raise InputError(
                 f"{label} sums to {total:.4g} and integrates over size to {integral:.4g}, "
                 'which does not fit its heading. Set values = "share" (of each class), '
                 '"density" (per unit size) or "log-density".'
             )
-    elif uneven and values is None and not _is_whole(total):
+    elif uneven and values is None and not is_whole(total):
         account.assumed.append(
             f'{label.capitalize()} is the amount in each class. If not, set values = "density".'
         )
-    elif uneven and values == "density" and not _is_whole(integral):
+    elif uneven and values == "density" and not is_whole(integral):
         account.assumed.append(f'{label.capitalize()} is per unit size. If not, set values = "log-density".')
-    if percent and values in (None, "share") and total > 0 and not _is_whole(total):
+    if percent and values in (None, "share") and total > 0 and not is_whole(total):
         account.warnings.append(f"The percentages sum to {total:.4g}, not 100. Some rows may be missing.")

@@ -1,17 +1,24 @@
-"""Which of a table's columns holds the sizes, and which, if any, says how much there is of each."""
+"""The second step: which column holds the sizes, and whether its rows are particles or classes."""
+
+import re
 
 import attrs
 import numpy as np
 
 from polyframe import InputError
 from polyframe.parents.measured import spacing
+from polyframe.parents.measured.amounts import amount_column
+from polyframe.parents.measured.conversion import diameters
 from polyframe.parents.measured.headings import Role
-from polyframe.parents.measured.instruments import IMAGEJ, NANOSIGHT, ZETASIZER, choose_record
 from polyframe.parents.measured.options import Account, Options, find, listed
-from polyframe.parents.measured.tables import Table
+from polyframe.parents.measured.programs import IMAGEJ
+from polyframe.parents.measured.table import Table
+from polyframe.parents.measured.vocabulary import in_english
 
-# The fewer powers of the size to divide out, the less the noise is magnified.
-_PREFERENCE = ("number", None, "area", "volume", "intensity")
+# So many columns are tried in pairs for edges.
+_EDGE_COLUMNS = 6
+# Columns that differ by less than this, as diameters, give one size in several ways.
+_SAME_SIZE = 0.01
 
 
 @attrs.frozen
@@ -24,55 +31,57 @@ class Columns:
 
 
 def choose_columns(table: Table, options: Options, account: Account) -> Columns:
-    numeric = [j for j in range(len(table.names)) if table.is_numeric(j)]
     size = None if options.column is None else find("column", options.column, table.names)
     amount = None if options.amount is None else find("amount", options.amount, table.names)
-    if size is not None and amount is None and _names_an_amount(table, size, numeric, options):
+    if size is not None and amount is None and _names_an_amount(table, size, options):
         size, amount = None, size
     if size is not None and size == amount:
         raise InputError(f"column and amount both name {table.label(size)}. Name the sizes with column.")
-    free = [j for j in numeric if j != amount]
-    edges = None if table.format == IMAGEJ or options.values == "particles" else _edge_pair(table, free)
-    upper = None
+    listed_singly = table.format == IMAGEJ or options.values == "particles"
+    free = [j for j in table.numeric if j != amount]
+    edges, upper, given = None if listed_singly else _edge_pair(table, free), None, size is not None
     if edges and size in (None, *edges):
         size, upper = edges
     elif size is None:
         size = _size_column(table, free, amount is not None, account)
-    if options.values == "particles":
-        if amount is not None:
-            raise InputError('values = "particles" reads no amounts. Leave out either values or amount.')
-    elif amount is None and table.format != IMAGEJ:
-        others = [j for j in numeric if j not in (size, upper)]
-        amount = _amount_column(table, size, others, upper is not None, options, account)
+    if options.values == "particles" and amount is not None:
+        raise InputError('values = "particles" reads no amounts. Leave out either values or amount.')
+    if amount is None and not listed_singly:
+        amount = amount_column(table, size, upper, options, account)
+        if not given and upper is None and (amount is None or not spacing.is_regular(table.glance(size))):
+            _refuse_summaries(table, size)
     return Columns(size, upper, amount)
 
 
-def _names_an_amount(table: Table, column: int, numeric: list[int], options: Options) -> bool:
+def _names_an_amount(table: Table, column: int, options: Options) -> bool:
     """Whether `column` picks one of several distributions that share a column of size classes."""
     role = table.meanings[column].role
-    sizes = [j for j in numeric if j != column and table.meanings[j].role == Role.SIZE]
+    sizes = [j for j in table.numeric if j != column and table.meanings[j].role == Role.SIZE]
     if not sizes or table.format == IMAGEJ or options.values == "particles" or options.measure:
         return role == Role.AMOUNT and bool(sizes) and options.measure != "volume"
     return role == Role.AMOUNT or (role == Role.OTHER and spacing.is_regular(table.glance(sizes[0])))
 
 
 def _edge_pair(table: Table, numeric: list[int]) -> tuple[int, int] | None:
-    """Two columns that are named as the edges of classes, or of which one starts where the other ends."""
+    """Two columns of which one starts where the other ends, or that are named as edges and fit as such."""
     meanings = table.meanings
     lower, upper = ([j for j in numeric if meanings[j].position == end] for end in ("lower", "upper"))
     if len(lower) == len(upper) == 1:
         starts, ends = np.sort(table.glance(lower[0])), np.sort(table.glance(upper[0]))
+        apart = np.all(starts[1:] >= ends[:-1]) if len(starts) == len(ends) else not table.has_shapes
         counted = any(meanings[j].role == Role.AMOUNT and not meanings[j].vague for j in numeric)
-        if counted or len(starts) != len(ends) or np.all(starts[1:] >= ends[:-1]):
+        if apart or (counted and not table.has_shapes):
             return lower[0], upper[0]
-    candidates = {j: np.sort(table.glance(j)) for j in numeric[:6] if meanings[j].role != Role.AMOUNT}
+    columns = [j for role in (Role.SIZE, Role.OTHER) for j in numeric if meanings[j].role == role][
+        :_EDGE_COLUMNS
+    ]
+    candidates = {j: np.sort(table.glance(j)) for j in columns}
     for j, starts in candidates.items():
         for k, ends in candidates.items():
-            if (
-                len(starts) == len(ends) > 1
-                and np.all(starts < ends)
-                and np.array_equal(starts[1:], ends[:-1])
-            ):
+            joined = len(starts) == len(ends) > 1 and np.array_equal(starts[1:], ends[:-1])
+            # Two columns may number the rows, from 0 and from 1.
+            named = Role.SIZE in (meanings[j].role, meanings[k].role) or not spacing.is_index(starts)
+            if joined and starts[-1] < ends[-1] and (named or Role.SIZE not in {m.role for m in meanings}):
                 return j, k
     return None
 
@@ -82,9 +91,15 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
     named = [j for j in numeric if meanings[j].role == Role.SIZE]
     if len(named) > 1:  # "Bin" may only number the classes
         named = [j for j in named if not (meanings[j].classes and spacing.is_index(table.glance(j)))] or named
-    if table.format == IMAGEJ:
-        return _imagej_column(table, named, account)
-    if len(named) == 1:
+    has_amounts = has_amounts or any(meanings[j].role == Role.AMOUNT for j in numeric)
+    if len(named) > 1 or table.format == IMAGEJ:
+        size, reason = _one_of_several(table, named, has_amounts)
+        if size is not None:
+            others = [table.names[j] for j in named if j != size]
+            choice = f" Set column to read another: {listed(others)}." if others else ""
+            account.chosen.append(f"The sizes are in {table.label(size)}, {reason}.{choice}")
+            return size
+    elif named:
         return named[0]
     if not named:
         if empty := [j for j, said in enumerate(meanings) if said.role == Role.SIZE]:
@@ -92,7 +107,6 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
         unnamed = [j for j in numeric if meanings[j].role == Role.OTHER]
         if not unnamed:
             raise InputError(f"none of the columns {listed(table.names)} is a size. Name one with column.")
-        has_amounts = has_amounts or any(meanings[j].role == Role.AMOUNT for j in numeric)
         if (size := _unnamed_size_column(table, unnamed, has_amounts)) is not None:
             if len(numeric) > 1:
                 account.chosen.append(f"The sizes are in {table.label(size)}. Set column to read another.")
@@ -104,26 +118,39 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
     )
 
 
-def _imagej_column(table: Table, named: list[int], account: Account) -> int:
-    by_name = {table.names[j].casefold().partition(" ")[0]: j for j in named}
-    if "length" in by_name and "area" in by_name:
-        raise InputError(
-            'these ImageJ results have both "Length" and "Area", and the area of a line is not that of a '
-            'particle. Set column = "Length" if lines were drawn across the particles, '
-            'or else column = "Area".'
-        )
-    size = by_name.get("area", by_name.get("feret"))
-    if size is None:
-        raise InputError('these ImageJ results have no numbers under "Area". Name the sizes with column.')
-    others = [table.names[j] for j in named if j != size]
-    choice = f" Set column to read another: {listed(others)}." if others else ""
-    account.chosen.append(f"The sizes are in {table.label(size)}, as is usual for ImageJ results.{choice}")
-    return size
+def _one_of_several(table: Table, named: list[int], has_amounts: bool) -> tuple[int | None, str]:
+    """The one column of sizes that the evidence singles out, and the reason."""
+    meanings = table.meanings
+    stems = {
+        j: re.sub(r"^area ?shape | ?[(\[].*| (px|[nu]m)\^?2?$", "", in_english(table.names[j])) for j in named
+    }
+    areas, lines = ([j for j in named if stems[j] == stem] for stem in ("area", "length"))
+    if table.format == IMAGEJ:
+        if areas and lines:
+            raise InputError(
+                'these ImageJ results have both "Length" and "Area", and the area of a line is not that of a '
+                'particle. Set column = "Length" if lines were drawn across the particles, or else column = "Area".'
+            )
+        if usual := areas or [j for j in named if stems[j] == "feret"]:
+            return usual[-1], "as is usual for ImageJ results"
+    regular = [j for j in named if spacing.is_regular(table.glance(j))] if has_amounts else []
+    centres = [j for j in regular if meanings[j].position == "centre"]
+    if len(classes := centres or regular) == 1:
+        return classes[0], "which alone is spaced like classes" if len(regular) == 1 else "as class centres"
+    if len(equivalent := [j for j in named if meanings[j].equivalent]) == 1:
+        return equivalent[0], "the diameter of a circle or sphere that is as large"
+    if len(areas) == 1 and table.has_shapes and not lines:
+        return areas[0], "as is usual for the outlines of particles"
+    sizes = [diameters(np.abs(table.aligned(j)), meanings[j].measure or "diameter") for j in named]
+    if named and all(np.allclose(other, sizes[0], rtol=_SAME_SIZE, equal_nan=True) for other in sizes):
+        return min(named, key=lambda j: meanings[j].measure != "diameter"), "with which the others agree"
+    return None, ""
 
 
 def _unnamed_size_column(table: Table, unnamed: list[int], has_amounts: bool) -> int | None:
     if len(unnamed) == 1:
-        return unnamed[0]
+        # Beside the shapes of particles, one more unknown column may be anything.
+        return None if table.has_shapes and len(table.names) > 4 else unnamed[0]
     columns = {j: table.glance(j) for j in unnamed}
     # 1, 2, 3, ... beside one other column may number the particles or be their sizes.
     if not has_amounts and any(map(spacing.is_index, columns.values())):
@@ -134,79 +161,12 @@ def _unnamed_size_column(table: Table, unnamed: list[int], has_amounts: bool) ->
     return unnamed[0] if len(unnamed) == 2 and spacing.is_ordered(columns[unnamed[0]]) else None
 
 
-def _amount_column(
-    table: Table, size: int, others: list[int], has_edges: bool, options: Options, account: Account
-) -> int | None:
-    meanings, sizes = table.meanings, table.glance(size)
-    # Where each distribution has its own column of sizes, its amounts stand before the next one.
-    twins = [j for j in others if table.names[j] and table.names[j] == table.names[size]]
-    if twins:
-        others = [j for j in others if size < j < min((k for k in twins if k > size), default=len(meanings))]
-    classes = has_edges or meanings[size].classes or spacing.is_regular(sizes) or options.values is not None
-    named = [j for j in others if meanings[j].role == Role.AMOUNT]
-    named = [
-        j for j in named if not (meanings[j].vague and len(sizes) > 3 and _counts_rows(table, j, classes))
-    ]
-    unnamed = [j for j in others if meanings[j].role == Role.OTHER and not _counts_rows(table, j, classes)]
-    if not named:
-        for j, said in enumerate(meanings):
-            if said.role == Role.AMOUNT and j != size and not table.is_numeric(j):
-                raise InputError(
-                    f"{table.label(j)} holds no numbers. Name the amounts with amount, "
-                    'or set values = "particles" if each row is one particle.'
-                )
-    clear = [j for j in named if not meanings[j].vague or meanings[j].weighting == "number"]
-    if clear or (classes and (named or unnamed)):
-        return _best_amount(table, (named or unnamed) if classes else clear, options, account)
-    ordered = len(sizes) > 1 and spacing.is_ordered(sizes)
-    if ordered and (named or (len(unnamed) == 1 and not table.names[unnamed[0]])):
-        return _best_amount(table, named or unnamed, options, account)
-    if named or (ordered and unnamed):
-        doubtful = (named or unnamed)[0]
+def _refuse_summaries(table: Table, size: int) -> None:
+    """A column of means or medians has a whole sample in each row."""
+    said, names = table.meanings[size], in_english(" ".join(table.names))
+    of_samples = re.search(r"\b(sample|record|date|pdi|sd|std|deviation|count|total)\b", names)
+    if said.statistic or (said.average and of_samples):
         raise InputError(
-            f"{table.label(doubtful)} may say how much there is of each size, or describe single particles. "
-            f'Set amount = {doubtful + 1} for the first, or values = "particles" for the second.'
+            f"{table.label(size)} sums up a whole sample in each row, and is no distribution. Export the "
+            'distribution itself, or set values = "particles" if each row is one particle after all.'
         )
-    if has_edges or options.values or (meanings[size].classes and spacing.is_regular(sizes)):
-        raise InputError(
-            f"{table.label(size)} holds size classes, but no column says how much is in each. "
-            'Name one with amount, or set values = "particles" if each row is one particle.'
-        )
-    if unnamed:
-        account.assumed.append(
-            f"Each row is one particle. If {table.label(unnamed[0])} counts them, name it with amount."
-        )
-    return None
-
-
-def _counts_rows(table: Table, column: int, classes: bool) -> bool:
-    numbers = table.glance(column)
-    return spacing.is_index(numbers) and (not classes or spacing.is_ordered(numbers))
-
-
-def _best_amount(table: Table, candidates: list[int], options: Options, account: Account) -> int:
-    meanings = table.meanings
-    if options.weighting:
-        fitting = [j for j in candidates if meanings[j].weighting == options.weighting]
-        candidates = fitting or [j for j in candidates if meanings[j].weighting is None] or candidates
-    if options.values:
-        candidates = [j for j in candidates if meanings[j].values == options.values] or candidates
-
-    def rank(j: int) -> tuple[int, bool]:
-        return _PREFERENCE.index(meanings[j].weighting), meanings[j].values == "cumulative"
-
-    best = [j for j in candidates if rank(j) == min(map(rank, candidates))]
-    averages = [j for j in candidates if meanings[j].average and meanings[j].weighting is None]
-    records = best + [j for j in averages if j not in best]
-    if len(records) > 1 and table.format != ZETASIZER:
-        names = [table.names[j] for j in records]
-        if table.format == NANOSIGHT:
-            videos = [row for row in table.titles if str(row.cells[0]).casefold().startswith("filename")]
-            if videos:
-                names = [table.names[j] if meanings[j].average else str(videos[-1].at(j)) for j in records]
-        default = next((i for i, j in enumerate(records) if meanings[j].average), 0)
-        return records[choose_record(names, options, account, default)]
-    if len(candidates) > 1 or not table.names[best[0]] or meanings[best[0]].role == Role.OTHER:
-        choice = " Set weighting or amount to read another." if len(candidates) > 1 else ""
-        account.chosen.append(f"The amounts are in {table.label(best[0])}.{choice}")
-    return best[0]

@@ -22,8 +22,8 @@ def describe_sizes(notes: Mapping[str, Any]) -> str:
             f"{_percent(kept['volume_dropped'])} of their volume: "
             f"mean {kept['mean'] * notes['mean']:.4g}{unit}, delta {kept['delta']:.4g}"
         )
-    for label, key in (("chosen", "chosen"), ("assumed", "assumed"), ("warning", "warnings")):
-        lines += [f"{label:<11}{sentence}" for sentence in notes[key]]
+    for key in ("chosen", "assumed", "checked", "warnings"):
+        lines += [f"{key.removesuffix('s'):<11}{sentence}" for sentence in notes.get(key, ())]
     if notes["advice"]:
         lines += [
             f"advice     {notes['advice']}",

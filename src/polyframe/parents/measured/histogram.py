@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.records import Array, array_field
-from polyframe.parents.measured.classes import Classes
+from polyframe.parents.measured.conversion import Classes
 
 # So few sizes are a mixture of species, not a sample of a continuous distribution.
 MOST_SPECIES = 4

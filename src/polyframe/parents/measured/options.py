@@ -1,6 +1,7 @@
 """What a user can say about a size file, and what the reader says back."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
@@ -8,12 +9,12 @@ from typing import Any, Literal, TypeAlias, get_args
 import attrs
 
 from polyframe import InputError
+from polyframe.core.tabular import Mark
 
 Weighting: TypeAlias = Literal["number", "area", "volume", "intensity"]
 Measure: TypeAlias = Literal["diameter", "radius", "area", "volume"]
 Values: TypeAlias = Literal["particles", "share", "density", "log-density", "cumulative"]
 Position: TypeAlias = Literal["centre", "lower", "upper"]
-Mark: TypeAlias = Literal[".", ","]
 
 
 def _one_of(choices: Any) -> Callable[[Any, "attrs.Attribute[Any]", Any], None]:
@@ -27,6 +28,11 @@ def _one_of(choices: Any) -> Callable[[Any, "attrs.Attribute[Any]", Any], None]:
 def _name_or_number(_: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
     if not (value is None or isinstance(value, str) or (type(value) is int and value >= 1)):
         raise InputError(f"{field.name} = {value!r} must be a name, or a number counted from 1.")
+
+
+def _true_or_false(_: Any, field: "attrs.Attribute[Any]", value: Any) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{field.name} = {value!r} must be true or false.")
 
 
 def _path(file: str | os.PathLike[str]) -> Path:
@@ -50,6 +56,7 @@ class Options:
     position: Position | None = attrs.field(default=None, kw_only=True, validator=_one_of(Position))
     decimal: Mark | None = attrs.field(default=None, kw_only=True, validator=_one_of(Mark))
     unit: str | None = attrs.field(default=None, kw_only=True)
+    check: bool = attrs.field(default=True, kw_only=True, validator=_true_or_false)
 
 
 @attrs.define
@@ -60,6 +67,8 @@ class Account:
     assumed: list[str] = attrs.Factory(list)
     warnings: list[str] = attrs.Factory(list)
     record: int | None = None
+    # The file's own statistics that the reading agrees with.
+    checked: list[str] = attrs.Factory(list)
 
 
 def listed(names: Sequence[object], most: int = 12) -> str:
@@ -86,5 +95,16 @@ def find(option: str, wanted: str | int, names: Sequence[str]) -> int:
     raise InputError(f"{option} = {wanted!r} is not there. Give a number from 1 to {len(names)}{named}.")
 
 
+def choose_record(names: Sequence[str], options: Options, account: Account, default: int = 0) -> int:
+    """The index of the record that `options` asks for, or else `default`. Says which it was."""
+    index = default if options.record is None else find("record", options.record, names)
+    account.record = index + 1
+    if len(names) > 1:
+        name = f' ("{names[index]}")' if names[index] else ""
+        others = " Set record to read another." if options.record is None else ""
+        account.chosen.append(f"Record {index + 1} of {len(names)}{name} was read.{others}")
+    return index
+
+
 def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

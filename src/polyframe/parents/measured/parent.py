@@ -5,13 +5,16 @@ import hashlib
 import math
 import os
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 
-from polyframe import InputError, Parent, within
+from polyframe import InputError, Parent, length, within
+from polyframe.core.lengths import settle
 from polyframe.core.records import Array
+from polyframe.core.units import Length
 from polyframe.parents.measured.histogram import Histogram, histogram
 from polyframe.parents.measured.options import Options
 from polyframe.parents.measured.reading import Reading, read
@@ -35,16 +38,18 @@ class Measured(Options, Parent):
     position: where in its class each size lies.
     decimal: the decimal mark.
     unit: the unit of length, for a file that names none.
-    cutoff, lower: the largest and the smallest size to keep, in units of the whole sample's mean.
+    check: whether to stop where the file states a mean or a median that its table does not give.
+    cutoff, lower: the largest and the smallest size to keep, as lengths or in units of the whole sample's mean.
     """
 
-    cutoff: float | None = attrs.field(default=None, kw_only=True, validator=within(0, above=True))
-    lower: float = attrs.field(default=0.0, kw_only=True, validator=within(0))
+    cutoff: float | None = length(default=None, kw_only=True, validator=within(0, above=True))
+    lower: float = length(default=0.0, kw_only=True, validator=within(0))
     _steps: Histogram = attrs.field(init=False)
     _notes: dict[str, Any] = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         reading = read(self)
+        settle(self, Length(Fraction(reading.mean), reading.unit) if reading.unit else None)
         whole = histogram(reading.classes, reading.mean, reading.delta)
         cutoff = math.inf if self.cutoff is None else self.cutoff
         kept = whole.between(self.lower, cutoff) if self.lower < cutoff else None
@@ -80,6 +85,7 @@ class Measured(Options, Parent):
             "values": reading.values,
             "chosen": account.chosen,
             "assumed": account.assumed,
+            "checked": account.checked,
             "warnings": account.warnings,
             "kept": cut(whole, self.lower, cutoff) if self.cutoff is not None or self.lower else None,
             **tail_advice(whole, self.lower, cutoff),
@@ -119,7 +125,7 @@ def inspect_sizes(path: str | os.PathLike[str], **options: Any) -> dict[str, Any
     """What `Measured(path, **options)` reads, as plain data that is ready for JSON.
 
     `mean` (in the file's `unit`) and `delta` are by number, and are those of the whole sample. `chosen`,
-    `assumed` and `warnings` are lists of sentences. `kept` describes what a `cutoff` leaves, and a long tail
+    `assumed`, `checked` and `warnings` are lists of sentences. `kept` describes what a `cutoff` leaves, and a long tail
     gets `advice` and a table of `cutoffs`.
     """
     return Measured(path, **options).notes

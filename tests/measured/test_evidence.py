@@ -129,6 +129,12 @@ def test_shares_with_no_weighting_are_asked_about(read, heading):
     assert read(table(heading, CENTRES, VOLUME), weighting="volume")["mean"] == pytest.approx(BY_NUMBER)
 
 
+def test_a_correlogram_is_no_distribution(read):
+    delays = np.geomspace(5, 4e6, 200)
+    with pytest.raises(InputError, match="unlike a distribution"):
+        read(table("", delays, (6e9 + 4e8 * np.exp(-delays / 900)).round()))
+
+
 def test_two_weightings_for_one_table_are_asked_about(read):
     with pytest.raises(InputError, match="more than one weighting"):
         read(table("Weighting;Number\nDistribution base;Volume\nSize (µm);%", CENTRES, VOLUME))

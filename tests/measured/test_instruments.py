@@ -134,6 +134,18 @@ def test_a_mobility_sizer_gives_weighting_and_unit_in_its_settings(read):
         assert (notes["mean"], notes["unit"], notes["values"]) == (pytest.approx(mean), "nm", "log-density")
 
 
+def test_rows_of_edges_above_the_row_of_centres_are_no_records(read):
+    edges, counts = np.geomspace(0.3, 10, 17), np.arange(16, 0, -1) ** 2
+    centres = (edges[1:] + edges[:-1]) / 2
+    text = (
+        row("", "LB", edges[:-1])
+        + row("", "UB", edges[1:])
+        + row("Sample", "Date", centres)
+        + row(1, "May", counts)
+    )
+    assert read(text)["mean"] == pytest.approx(np.average(centres, weights=counts))
+
+
 IMAGEJ = (
     " ,Area,Mean,Feret,%Area\n1,3.14159265,200,2.5,100\n2,12.5663706,180,4.5,100\n3,28.2743339,190,8,100\n"
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polyframe import InputError
+from polyframe.core.records import Array
 from polyframe.parents.measured import spacing
 from polyframe.parents.measured.headings import Role
 from polyframe.parents.measured.options import Account, Options, Weighting, choose_record
@@ -42,6 +43,11 @@ def amount_column(
     if not named:
         _check_for_text_amounts(table, size, classes)
     unnamed = [j for j in others if meanings[j].role == Role.OTHER and not _counts_rows(table, j, classes)]
+    if unnamed and not (named or said_so) and _is_flat(sizes, table.glance(unnamed[0])):
+        raise InputError(
+            f"{table.label(unnamed[0])} hardly changes from the smallest size to the largest, unlike a "
+            f'distribution. Set amount = {unnamed[0] + 1} if it is one, or else values = "particles".'
+        )
     if classes and (named or unnamed):
         # Beside size classes, a column of volumes or areas is what each class holds.
         held = [
@@ -54,6 +60,12 @@ def amount_column(
             'Name one with amount, or set values = "particles" if each row is one particle.'
         )
     return _beside_irregular_sizes(table, size, named, unnamed, options, account)
+
+
+def _is_flat(sizes: Array, values: Array) -> bool:
+    """Whether values keep their level over sorted sizes that span two decades, as a correlogram's do."""
+    wide = len(sizes) > _MANY_NAMES and spacing.is_ordered(sizes) and sizes.max() > 100 * sizes.min() > 0
+    return bool(wide and len(values) and values.min() > values.max() / 2)
 
 
 def _check_for_counts(table: Table, named: list[int]) -> None:
@@ -154,10 +166,11 @@ def _best(table: Table, candidates: list[int], options: Options, account: Accoun
         totals = {found.column for j in candidates if (found := running_total(table, j))}
         candidates = [j for j in candidates if j not in totals] or candidates
 
-    def rank(j: int) -> tuple[bool, int, bool, bool]:
+    def rank(j: int) -> tuple[int, ...]:
         # "Number of scans" counts something, but perhaps not particles.
         counts_other = not meanings[j].known and meanings[j].values == "share"
-        return counts_other, _PREFERENCE.index(weighting(j)), is_cumulative(j), meanings[j].weighting is None
+        indirect = 2 if is_cumulative(j) else meanings[j].values == "density"
+        return counts_other, _PREFERENCE.index(weighting(j)), indirect, meanings[j].weighting is None
 
     ranks = {j: rank(j) for j in candidates}
     first = min(ranks.values())

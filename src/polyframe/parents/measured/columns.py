@@ -91,6 +91,11 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
     named = [j for j in numeric if meanings[j].role == Role.SIZE]
     if len(named) > 1:  # "Bin" may only number the classes
         named = [j for j in named if not (meanings[j].classes and spacing.is_index(table.glance(j)))] or named
+    if len(in_headings := [table.names[j] for j in named if table.names[j][0].isdigit()]) > 2:
+        raise InputError(
+            f"the headings {listed(in_headings, 3)} are size classes. To read a row of amounts under them, write "
+            'each as a plain number, with "Size" and the unit in the cell before the first.'
+        )
     has_amounts = has_amounts or any(meanings[j].role == Role.AMOUNT for j in numeric)
     if len(named) > 1 or table.format == IMAGEJ:
         size, reason = _one_of_several(table, named, has_amounts)

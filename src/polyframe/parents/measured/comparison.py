@@ -18,7 +18,8 @@ from polyframe.parents.measured.table import Table
 # A program that worked from this very table agrees so closely, which is evidence for the way it was read.
 _CLOSE = (0.003, 0.1)
 # One that worked from the single particles, or from a wider range of sizes, still agrees this well.
-_FAIR = (0.03, 0.25)
+# Programs place a median anywhere in its class.
+_FAIR = {"mean": (0.03, 0.25), "median": (0.03, 0.5)}
 # Dividing by d³ magnifies the rounding of the smallest classes.
 _FAIR_WHEN_CONVERTED = 0.2
 
@@ -120,7 +121,7 @@ def compare(distribution: Distribution, statistics: list[Statistic], account: Ac
 
 def _agrees(distribution: Distribution, statistic: Statistic) -> bool | None:
     """None where the table cannot tell, as the coarse tail of one by number cannot tell a mean by volume."""
-    miss, fair = distribution.least_miss(statistic), _tolerance(distribution, _FAIR)
+    miss, fair = distribution.least_miss(statistic), _tolerance(distribution, _FAIR[statistic.kind])
     if miss < fair or statistic.weighting in (None, distribution.weighting):
         return miss < fair
     if miss < _FAIR_WHEN_CONVERTED:
@@ -133,7 +134,7 @@ def _agrees(distribution: Distribution, statistic: Statistic) -> bool | None:
 
 def _beside(distribution: Distribution, statistic: Statistic) -> str:
     options = [statistic.weighting] if statistic.weighting else [distribution.weighting, "number", "volume"]
-    fair = _tolerance(distribution, _FAIR)
+    fair = _tolerance(distribution, _FAIR[statistic.kind])
     weighting = next((w for w in options if distribution.miss(statistic, w) < fair), options[0])
     measure = min(
         [statistic.measure] if statistic.measure else [distribution.measure, "diameter"],

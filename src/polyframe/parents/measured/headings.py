@@ -70,7 +70,10 @@ _UNITS = {
     "px": "px|pixels?",
 }
 LENGTH = words("|".join(_UNITS.values()))
-_ONLY_UNIT = rf"[(\[]?(?:(?:[dr]\. ?|1 ?/ ?|% ?/ ?)?{LENGTH}(?:\^?-?[123])?|%|percent|-|a\.?u\.?|(?:per |#? ?/ ?)ml)[)\]]?"
+_PER_VOLUME = r"(?:per |#? ?/ ?)ml"
+_ONLY_UNIT = (
+    rf"[(\[]?(?:(?:[dr]\. ?|1 ?/ ?|% ?/ ?)?{LENGTH}(?:\^?-?[123])?|%|percent|-|a\.?u\.?|{_PER_VOLUME})[)\]]?"
+)
 _SHAPE = (
     r"circularity|roundness|solidity|eccentric|aspect|convexity|perim|orientation|euler|compactness|form ?factor"
     r"|elongation|sphericity|centroid|zernike|intden|neighbo|bbox|bounding|(?:image|object) ?number|"
@@ -83,8 +86,8 @@ _ASIDE = words(
     r"|distance|temperature|frame|slice|pdn|(?:bin|class) width"
     r"|(?:particle|record|serial|row|bin|class|channel|sample|run|track) (?:number|#)"
 )
-_SIZE = r"diam|size|radi(?:us|i)|feret|" + words(
-    r"area|length|major|minor|sigma|ecd|esd|eqpc|(?<![\w.] )(?:d|dp|dh|r|rh)(?! ?[(\[]? ?\d)"
+_SIZE = r"diam|size(?!r\b)|radi(?:us|i)|feret|" + words(
+    r"area|length|major|minor|sigma|ecd|esd|eqpc|(?<![\w.] )(?<!\d-)(?:d|dp|dh|r|rh)(?! ?[(\[]? ?\d)"
 )
 _CLASSES = words(r"bins?|class(?:es)?|cent(?:re|er)s?|mid(?:point)?s?|edges?|sieve|channel")
 _LOWER = words("lower|low|lo|from|min|minimum|start|left") + "|^d(?:min|low)"
@@ -100,8 +103,9 @@ _LOG_DENSITY = r"/ ?d ?\(?(?:log|ln|lg)|per (?:log|ln|decade)|q[023] ?(?:\*|lg|l
 _PROBABILITY = words(r"pdf|[pfn] ?\((?:d|r|x|sigma)\)")
 _DENSITY = rf"density|d[nvwmsifp] ?/ ?d|(?:[1%] ?/ ?|per ){LENGTH}(?!\^?3)|{LENGTH}\^?-1|{_PROBABILITY}"
 _PERCENT = "%|percent|" + words("pct")
-_AMOUNT = r"count|freq|fraction|concentration|probab|proportion|abundance|/ ?ml|per ml|bin ?height|" + words(
-    r"share|(?:number|no\.?) of|[pq][023]|conc|retained"
+_AMOUNT = (
+    rf"count|freq|fraction|concentration|probab|proportion|abundance|{_PER_VOLUME}|bin ?height|"
+    + words(r"share|(?:number|no\.?) of|[pq][023]|conc|retained")
 )
 _WEIGHTINGS: dict[Weighting, str] = {
     "intensity": "intensit",

@@ -9,6 +9,8 @@ from polyframe.parents.measured.table import Table
 
 # A running total stands within so many columns of its shares.
 _NEARBY = 3
+# A number as large as this is whole only because its digits ran out.
+_MOST_COUNTS = 1e7
 
 
 def is_whole(total: float) -> bool:
@@ -20,7 +22,9 @@ def are_counts(amounts: Array) -> bool:
     """Whether amounts are whole numbers, and not percentages that were rounded."""
     amounts = amounts[~np.isnan(amounts)]
     percentages = abs(amounts.sum() - 100) <= 2 or looks_cumulative(amounts)
-    return bool(np.all(amounts == np.round(amounts)) and not percentages)
+    return bool(
+        np.all(amounts == np.round(amounts)) and not percentages and amounts.max(initial=0) < _MOST_COUNTS
+    )
 
 
 def looks_cumulative(amounts: Array) -> bool:

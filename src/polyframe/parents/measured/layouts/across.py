@@ -5,9 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
+import numpy as np
+
 from polyframe import InputError
+from polyframe.core.records import Array
 from polyframe.core.tabular import Cell, Row, is_number, numerals
 from polyframe.core.tabular.rows import as_text
+from polyframe.parents.measured import spacing
 from polyframe.parents.measured.headings import Role, meaning
 from polyframe.parents.measured.options import Account, Options, choose_record
 from polyframe.parents.measured.programs import MASTERSIZER, ZETASIZER, names_a_mastersizer
@@ -15,7 +19,8 @@ from polyframe.parents.measured.table import Table
 from polyframe.parents.measured.vocabulary import in_english
 
 _NUMBERED_HEADING = re.compile(r"(.+?) ?\[(\d+)\] ?(.*)")
-# Fewer numbers than this in a row are not taken for size classes, and with no label they must be four times as many.
+# Fewer numbers than this in a row are not taken for size classes.
+# With no label they must be twice as many if they are evenly spaced, and else four times.
 _FEWEST_CLASSES = 5
 # The heading of such an export stands among its first rows.
 _PREAMBLE = 200
@@ -43,10 +48,13 @@ def _settings(heading: Sequence[Cell], record: Row) -> tuple[Row, ...]:
     return tuple(Row(record.place, pair) for pair in pairs if "" not in pair and not is_number(pair[0]))
 
 
-def _is_monotonic(cells: Sequence[Cell]) -> bool:
+def _numbers(cells: Sequence[Cell]) -> Array:
     mark = numerals.proven_mark(cells) or "."
-    steps = [b - a for a, b in pairwise(numerals.value(cell, mark) for cell in cells)]
-    return len(cells) >= _FEWEST_CLASSES and (all(s > 0 for s in steps) or all(s < 0 for s in steps))
+    return np.clip([numerals.value(cell, mark) for cell in cells], -1e100, 1e100)
+
+
+def _is_monotonic(cells: Sequence[Cell]) -> bool:
+    return len(cells) >= _FEWEST_CLASSES and spacing.is_ordered(_numbers(cells))
 
 
 def _numbered_headings(rows: list[Row], options: Options, account: Account) -> Table | None:
@@ -166,13 +174,24 @@ def _runs_of_sizes(row: Row) -> list[list[int]]:
     return sorted(runs, key=len, reverse=True)
 
 
+def _are_the_same_classes(upper: Sequence[Cell], lower: Sequence[Cell]) -> bool:
+    """Whether the lower row of two is within a class's width of the upper, which no amounts are."""
+    first, second = _numbers(upper), _numbers(lower)
+    if len(first) != len(second) or len(first) < 2 * _FEWEST_CLASSES:
+        return False
+    return bool(np.all(np.abs(second - first)[1:] <= 2 * np.abs(np.diff(first))))
+
+
 def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Table | None:
     """A row of size classes with a row of amounts under it for each record, as a Mastersizer writes."""
     wide = (i for i, row in enumerate(rows[:_PREAMBLE]) if sum(map(is_number, row.cells)) >= _FEWEST_CLASSES)
     if (i := next(wide, None)) is None or not (runs := _runs_of_sizes(rows[i])):
         return None
-    sizes, run = rows[i], runs[0]
+    run = runs[0]
     span = slice(run[0], run[-1] + 1)
+    while i + 1 < len(rows) and _are_the_same_classes(rows[i].cells[span], rows[i + 1].cells[span]):
+        i += 1  # from rows of edges, down to the row of centres that heads the table
+    sizes = rows[i]
     records, sizes_of = [], []
     for row in rows[i + 1 :]:
         # Each export that is appended to a sheet brings its own row of sizes.
@@ -184,9 +203,11 @@ def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Ta
     label = as_text(sizes.at(run[0] - 1)) if run[0] else ""
     labelled = meaning(label).role == Role.SIZE and not any(is_number(row.at(run[0] - 1)) for row in records)
     malvern = names_a_mastersizer(rows[: i + 1])
+    values = _numbers(sizes.cells[span])
     # 1, 2, 3, ... number the samples of a table that runs downward.
-    counting = {b - a for a, b in pairwise(numerals.value(cell, ".") for cell in sizes.cells[span])} == {1}
-    if not records or not (labelled or (not counting and (malvern or len(run) >= 4 * _FEWEST_CLASSES))):
+    counting = np.all(np.diff(values) == 1)
+    many = len(run) >= (2 if spacing.is_regular(values[values >= 0]) else 4) * _FEWEST_CLASSES
+    if not records or not (labelled or (not counting and (malvern or many))):
         return None
     own_heading = i == 0 or any(cell != "" for cell in sizes.cells[: run[0]])
     heading = rows[i if own_heading else i - 1].cells

@@ -131,7 +131,9 @@ def test_a_mobility_sizer_gives_weighting_and_unit_in_its_settings(read):
     down = row("Diameter Midpoint") + "".join(map(row, SIZES, FIRST, SECOND)) + row("Mean(nm)", 77.6, mean)
     for text in (across, down):
         notes = read(settings + text, record=2)
-        assert (notes["mean"], notes["unit"], notes["values"]) == (pytest.approx(mean), "nm", "log-density")
+        assert (notes["mean"], notes["unit"]) == (pytest.approx(mean), "nm")
+    uneven = settings + row("Diameter Midpoint") + row(10, 1) + row(20, 1) + row(30, 1)
+    assert read(uneven)["values"] == "log-density"
 
 
 def test_rows_of_edges_above_the_row_of_centres_are_no_records(read):

@@ -14,9 +14,6 @@ from polyframe.core.tabular import limits
 from polyframe.core.tabular.rows import Formula, Row, row_of
 
 _CHUNK = 1 << 20
-_ROW, _CELL, _STRING, _FORMULA = (
-    re.compile(rb"<(?:\w++:)?%b[\s>/]" % tag) for tag in (b"row", b"c", b"si", b"f")
-)
 # A cell with a formula and a value, or with text of its own, takes no more tags than this.
 _TAGS_PER_CELL = 8
 
@@ -38,14 +35,20 @@ class _Survey:
     def add(self, name: str, chunk: bytes) -> None:
         if b"<!ENTITY" in chunk:
             raise ValueError("it defines XML entities, which no spreadsheet does")
+        # Some programs give every tag a prefix.
+        prefix = found[1] if (found := re.search(rb"<(\w+:|)\w", chunk)) else b""
+
+        def count(tag: bytes) -> int:
+            return sum(chunk.count(b"<" + prefix + tag + end) for end in (b" ", b">", b"/"))
+
         self.tags += chunk.count(b"<")
         if "worksheets/" in name:
-            rows, cells = len(_ROW.findall(chunk)), len(_CELL.findall(chunk))
+            rows, cells = count(b"row"), count(b"c")
             self.rows, self.cells = self.rows + rows, self.cells + cells
             self.width = 0 if rows else self.width + cells
-            self.formulas = self.formulas or _FORMULA.search(chunk) is not None
+            self.formulas = self.formulas or any(tag in chunk for tag in (b"<f>", b"</f>", b":f>", b"<f "))
         elif "sharedstrings" in name:
-            self.strings += len(_STRING.findall(chunk))
+            self.strings += count(b"si")
         else:
             self.stale = self.stale or b'fullCalcOnLoad="1"' in chunk
         limits.ROWS.check(self.rows)
@@ -87,21 +90,24 @@ def _sheets(data: bytes, survey: _Survey) -> dict[str, list[Row]]:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
 
     book, formulas = load(values=True), load(values=False) if survey.formulas else None
-    sheets: dict[str, list[Row]] = {}
+    sheets: dict[str, list[Any]] = {}
     cells = 0
     for sheet in book.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
-        rows = sheets[sheet.title] = []
-        for number, raw in enumerate(_values(sheet, formulas and formulas[sheet.title], survey.stale), 1):
-            # One cell far to the right, or far down, stands for all the empty ones before it.
-            cells += len(raw)
-            limits.ROWS.check(number)
-            limits.COLUMNS.check(len(raw))
-            limits.CELLS.check(cells)
-            if raw and (row := row_of(f'sheet "{sheet.title}", row {number}', raw)).cells:
-                rows.append(row)
-    return sheets
+        if sheet.sheet_state == "visible":
+            rows = sheets[sheet.title] = []
+            for raw in _values(sheet, formulas and formulas[sheet.title], survey.stale):
+                # One cell far to the right, or far down, stands for all the empty ones before it.
+                rows.append(raw)
+                cells += len(raw)
+                limits.ROWS.check(len(rows))
+                limits.COLUMNS.check(len(raw))
+                limits.CELLS.check(cells)
+    return {title: _cleaned(title, rows) for title, rows in sheets.items()}
+
+
+def _cleaned(title: str, raw_rows: list[Any]) -> list[Row]:
+    rows = (row_of(f'sheet "{title}", row {number}', raw) for number, raw in enumerate(raw_rows, 1) if raw)
+    return [row for row in rows if row.cells]
 
 
 def _values(sheet: Any, formulas: Any, stale: bool) -> Iterator[Any]:

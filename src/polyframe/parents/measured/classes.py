@@ -56,7 +56,10 @@ def class_rows(table: Table, columns: Columns, options: Options, account: Accoun
     assert columns.amount is not None
     sizes, upper, amounts, places = _sorted_rows(table, columns, options, account)
     label, said = table.label(columns.amount), table.meanings[columns.amount]
-    values = options.values or said.values or values_in(table.above)
+    values = options.values or said.values
+    if values is None and (values := values_in(table.above)) == "log-density":
+        # Channels of one width hold shares in proportion, and their rounded centres would only add noise.
+        values = None if spacing.is_regular(sizes) and spacing.is_logarithmic(sizes) else values
     if values is None and looks_cumulative(amounts):
         if not said.iso_symbol:
             raise InputError(

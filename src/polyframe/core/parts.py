@@ -101,3 +101,7 @@ class Conventions:
     def _doubts(self, temperatures: Sequence[float], critical_eta: float | None) -> list[str]:
         """The warnings that a built-in model adds to a result with these temperatures."""
         return []
+
+    def _derivatives(self) -> Any:
+        """A built-in model's own, faster stand-in for the `Differentiable` of its `excess`, if it has one."""
+        return None

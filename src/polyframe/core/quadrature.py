@@ -49,7 +49,8 @@ def quadrature(
 ) -> Quadrature:
     """A rule that gives the parent's moments to about 1e-12, and that keeps nodes in its far tails.
 
-    Each step of `refinement` halves every panel. `emphasis` is a positive function of size, whose kinks and
+    Each step of `refinement` halves every panel, and closes in on both ends, where a phase may pile up.
+    `emphasis` is a positive function of size, whose kinks and
     steps the panels resolve as they do the density's. An invalid parent raises `InputError`.
     """
     sizes, weights = _atoms(parent)
@@ -61,6 +62,9 @@ def quadrature(
         if emphasis:
             edges = _resolve_density(_TimesWeights(parent, emphasis), edges, order)
         edges = np.unique(_cut(edges[:-1], edges[1:], 2**refinement))
+        closer = 4.0 ** -np.arange(1, 3 * refinement + 1)
+        ends = [edges[0] + (edges[1] - edges[0]) * closer, edges[-1] - (edges[-1] - edges[-2]) * closer]
+        edges = np.union1d(edges, ends)
         nodes, masses = (array.ravel() for array in _gauss(parent, edges[:-1], edges[1:], order))
         normalisation = float(continuous_share / masses.sum())
         masses = masses * normalisation

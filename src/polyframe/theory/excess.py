@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyframe.core.errors import InputError
-from polyframe.core.parts import FreeEnergy
+from polyframe.core.parts import Conventions, FreeEnergy
 from polyframe.core.records import Array
 from polyframe.theory.derivatives.function import Differentiable
 
@@ -60,7 +60,8 @@ class Excess:
     def __init__(self, model: FreeEnergy, to_model: Array) -> None:
         self._model, self._to_model = model, to_model
         self._name = f"free_energy {type(model).__name__}"
-        self._function = Differentiable(model.excess, len(to_model))
+        own = model._derivatives() if isinstance(model, Conventions) else None
+        self._function: Differentiable = own or Differentiable(model.excess, len(to_model))
         self._to_expansion, self._parts = _change_of_moments(to_model)
 
     def check(self, moments: Array) -> None:
@@ -169,13 +170,10 @@ class Excess:
 def until_jammed(per_particle: Array) -> Array:
     """A formula may be finite again beyond a pole, so a ray also jams where f_ex shoots up, or turns on the spot."""
     rise = np.diff(per_particle)
-    before, after = rise[:, :-1], rise[:, 1:]
     jammed = ~np.isfinite(per_particle)
-    quickens = (before > 0) & (after > 1.35 * before)
-    jammed[:, 2:] |= (
-        quickens & (after > np.maximum(20, 0.3 * np.abs(per_particle[:, 1:-1]))) & (after > 1.6 * before)
-    )
-    jammed[:, 3:] |= quickens[:, :-1] & (before[:, 1:] > 0.1) & (after[:, 1:] < 0)
+    jammed[:, 1:] |= rise > np.maximum(20, 3 * np.maximum.accumulate(np.abs(per_particle[:, :-1]), axis=1))
+    first, second, third = rise[:, :-2], rise[:, 1:-1], rise[:, 2:]
+    jammed[:, 3:] |= (first > 0) & (second > np.maximum(1.35 * first, 0.1)) & (third < 0)
     return np.where(np.logical_or.accumulate(jammed, axis=1), np.inf, per_particle)
 
 

@@ -56,6 +56,8 @@ class Fluid:
         self.sizes, self.shares = self.rule.sizes, self.rule.weights
         self.ln_shares = np.log(self.shares)
         self.weights = weights_at(model, self.sizes)
+        # The error in βμ(σ), which for a long chain is the small difference of large terms.
+        self.rounding = 1e-15 * max(1e3, float(np.abs(self.weights).max()))
         self.basis, self.to_model = orthonormalise(self.weights, self.shares)
         self.identity = np.eye(len(self.basis))
         self.upper = np.triu(np.ones_like(self.identity))

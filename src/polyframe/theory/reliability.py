@@ -32,7 +32,7 @@ def require_resolved(fluid: Fluid, ln_factor: Callable[[Fluid], Array]) -> None:
         np.exp(ln_densities - peak).dot(np.array([np.ones_like(each.volumes), each.volumes]).T)
         for each, ln_densities in ((fluid, ln_coarse), (fluid.finer, ln_fine))
     )
-    if not (np.abs(coarse - fine) <= 2e-10 * fine).all():
+    if not (np.abs(coarse - fine) <= (2e-10 + 10 * fluid.rounding) * fine).all():
         raise Unresolved
 
 

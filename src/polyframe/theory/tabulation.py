@@ -1,7 +1,7 @@
 """Turns the solvers' phases into the records that a user sees, in particles per unit volume."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -29,12 +29,15 @@ def control(fluid: Fluid, t: float) -> float | None:
     return None if fluid.conventions.control_name is None else float(fluid.conventions.control(t))
 
 
-def labelled(fluid: Fluid, result: R) -> R:
-    """The result with the model's own names, and with what the model has to say about its temperatures."""
+def labelled(fluid: Fluid, result: R, asked: Iterable[float] = ()) -> R:
+    """The result with the model's own names, and with what the model has to say about its temperatures.
+
+    Those are the ones in it, and any others that were `asked` for.
+    """
     conventions = fluid.conventions
     critical: Any = getattr(result, "critical", result)
     records = (result, *getattr(result, "points", ()))
-    temperatures = [record.temperature for record in records if hasattr(record, "temperature")]
+    temperatures = [*asked, *(record.temperature for record in records if hasattr(record, "temperature"))]
     doubts = conventions._doubts(
         temperatures, critical.eta if hasattr(critical, "n") and temperatures else None
     )

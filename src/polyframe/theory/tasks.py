@@ -106,7 +106,9 @@ class _TheoryTask(Task):
         # The solvers probe beyond a model's domain, and tell so by the NaN that they get.
         with np.errstate(all="ignore"):
             fluid = Fluid(context.parent, context.free_energy)
-            return labelled(fluid, self._answer(context, fluid))
+            result = self._answer(context, fluid)
+        asked = _asked_temperatures(self, result.critical) if isinstance(self, CloudShadow) else ()
+        return labelled(fluid, result, asked)
 
     @abstractmethod
     def _answer(self, context: Context, fluid: Fluid) -> Any: ...
@@ -148,17 +150,23 @@ class CloudShadow(_TheoryTask):
         _at_most_one(self, "temperatures", "reduced_temperatures", "densities", "etas")
 
     def _answer(self, context: Context, fluid: Fluid) -> CloudShadowResult:
-        temperatures, densities = self.temperatures, _model_densities(fluid, self)
-        critical, several, warnings = _critical(context, required=not (temperatures or densities))
-        if critical and self.reduced_temperatures:
-            temperatures = tuple(reduced * critical.temperature for reduced in self.reduced_temperatures)
+        densities = _model_densities(fluid, self)
+        critical, several, warnings = _critical(context, required=not (self.temperatures or densities))
         if densities:
             result = resolved(fluid, partial(at_densities, densities=densities))
         else:
-            result = resolved(fluid, partial(at_temperatures, temperatures=temperatures))
+            result = resolved(
+                fluid, partial(at_temperatures, temperatures=_asked_temperatures(self, critical))
+            )
         return attrs.evolve(
             result, critical=critical, critical_points=several, warnings=(*warnings, *result.warnings)
         )
+
+
+def _asked_temperatures(task: CloudShadow, critical: DiagramPoint | None) -> tuple[float, ...]:
+    if critical and task.reduced_temperatures:
+        return tuple(reduced * critical.temperature for reduced in task.reduced_temperatures)
+    return task.temperatures or ()
 
 
 @attrs.frozen(kw_only=True)

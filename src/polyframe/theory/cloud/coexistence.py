@@ -110,7 +110,7 @@ def solve(fluid: Fluid, guess: Array, normal: Array, reach: float) -> Coexistenc
         *_, step, singular = dgesv(jacobian, -residuals)
         length = norm(step, metric)
         # Near a critical point the equations are so nearly singular that rounding sets the last digits.
-        at_rounding = last / 2 < length < 1e-6 and np.abs(residuals).max() < 1e-12
+        at_rounding = last / 2 < length < 1e-6 and np.abs(residuals).max() < fluid.rounding
         if not singular and (length < 1e-12 or at_rounding):
             return pair
         diverging = iteration > 3 and length > last

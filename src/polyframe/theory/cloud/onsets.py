@@ -18,6 +18,11 @@ from polyframe.theory.stability.tangent_plane import TangentPlane, Trial, lowest
 # In ln ρ or ln t: places this close are one, and a gap this narrow that holds no shadow is a failure.
 _SAME_PLACE = 1e-7
 
+# This close to a boundary, a shadow that differs only in a rare size may gain less than the test's tolerance.
+_BLURRED = 1e-4
+
+_MOST_SAMPLES = 400
+
 # How far Newton's method may go from a guess, in the metric of `Coexistence`.
 _REACH = 2.0
 
@@ -116,7 +121,7 @@ class Survey:
                 gap = (left.place, right.place)
                 if left.after == right.before or any(gap[0] <= place <= gap[1] for place in self._closed):
                     continue
-                if right.place - left.place > 4 * _SAME_PLACE:
+                if right.place - left.place > 4 * _SAME_PLACE and len(self._verdicts) < _MOST_SAMPLES:
                     places += np.linspace(*gap, 5)[1:-1].tolist()
                 else:
                     self._give_up(gap)
@@ -124,7 +129,7 @@ class Survey:
 
     def _give_up(self, gap: tuple[float, float]) -> None:
         self._closed.append(sum(gap) / 2)
-        if all(abs(each.place - gap[0]) > 10 * _SAME_PLACE for each in self.boundaries):
+        if all(abs(each.place - gap[0]) > _BLURRED for each in self.boundaries):
             parent = self.line.parent(gap[0])
             cause = "no shadow phase converged there"
             if parent.modes()[0][0] < _NEARLY_CRITICAL:

@@ -27,6 +27,7 @@ from polyframe.theory.tabulation import Table, diagram_point
 # A whole curve reaches down to this share of Tc. Its temperatures crowd towards the top, where it bends.
 _WHOLE_CURVE_END = 0.6
 _WHOLE_CURVE_DEPTHS = np.linspace(0, 1, 33)[1:] ** 2
+_TIP_PRECISION = 5e-4
 
 # Hard spheres freeze at this volume fraction (Hoover and Ree, 1968). Beyond it most models demix any wide parent.
 _FREEZING = 0.494
@@ -70,12 +71,20 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     ends = [_whole_curve_end(critical, criticals) for critical in criticals]
     curves, warnings = _traced(fluid, criticals, temperatures or ends)
     tops = [curve.maximum if curve else None for curve in curves]
+    # The survey is the costly part, so the quadrature is first tried on the points that the curves give.
+    extremes = (
+        [min(temperatures), max(temperatures)]
+        if temperatures
+        else np.geomspace(ends[0], criticals[0].t, 4)[:-1]
+    )
+    traced = [curve for curve in curves if curve]
+    _require_resolved(fluid, [point.pair for t in extremes for point in Isotherm(fluid, t, traced).points])
     if not temperatures:
         temperatures = sorted(
-            {t for each in zip(criticals, tops, ends, strict=True) for t in _whole_curve(*each)}
+            {t for each in zip(criticals, tops, ends, strict=True) for t in _whole_curve(fluid, *each)}
         )[::-1]
     rows, dense, failures = [], [], []
-    for isotherm in isotherms(fluid, temperatures, [curve for curve in curves if curve], close=whole):
+    for isotherm in isotherms(fluid, temperatures, traced, close=whole):
         t, survey, beyond = isotherm.t, isotherm.survey, _beyond_freezing(isotherm, criticals)
         points = [point for point in isotherm.points if not any(point is other for other in beyond)]
         rows.append(
@@ -101,6 +110,7 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     table = Table(fluid)
     return CloudShadowResult(
         points=tuple(table.cloud_point(point.pair, t, not point.third) for t, point in found),
+        dense_points=tuple(table.cloud_point(point.pair, t, True) for t, point in dense) or None,
         maximum=diagram_point(fluid, top.cloud.density, top.t) if top else None,
         curves=_curves(rows, [] if whole else [critical.t for critical in criticals], closing=whole),
         warnings=(*dict.fromkeys(warnings), *_doubts(fluid, found)),
@@ -134,11 +144,34 @@ def _whole_curve_end(critical: SpinodalPoint, criticals: Sequence[SpinodalPoint]
     return float(critical.t * _WHOLE_CURVE_END**critical.sense)
 
 
-def _whole_curve(critical: SpinodalPoint, top: Coexistence | None, end: float) -> list[float]:
+def _whole_curve(fluid: Fluid, critical: SpinodalPoint, top: Coexistence | None, end: float) -> list[float]:
     """Its temperatures, and one just beyond the top, which shows that the curve has closed."""
-    tip = top.t if top else critical.t * 1.1**critical.sense
-    inside = end + (tip - end) * (1 - _WHOLE_CURVE_DEPTHS)
-    return [*inside.tolist(), *([tip + (tip - end) * _WHOLE_CURVE_DEPTHS[0]] if top else [])]
+    tip = top.t if top else critical.t
+    temperatures = (end + (tip - end) * (1 - _WHOLE_CURVE_DEPTHS)).tolist()
+    if top and not TangentPlane([top.cloud, top.shadow]).lowest():
+        return [*temperatures, tip + (tip - end) * _WHOLE_CURVE_DEPTHS[0]]
+    inside, outside = _true_tip(fluid, critical, tip)
+    further = (inside + (tip - inside) * np.linspace(0, 1, 17) ** 2).tolist() if inside != tip else []
+    return [*temperatures, *further, outside]
+
+
+def _true_tip(fluid: Fluid, critical: SpinodalPoint, tip: float) -> tuple[float, float]:
+    """Temperatures on either side of where a region closes, which goes on beyond the `tip` of its curve.
+
+    If it does not close, both are as far beyond the tip as a whole curve reaches on the other side.
+    """
+
+    def splits(depth: float) -> bool:
+        (isotherm,) = isotherms(fluid, [tip * math.exp(critical.sense * depth)], [], close=False)
+        return len(isotherm.boundaries) > len(_beyond_freezing(isotherm, [critical]))
+
+    inside, outside = 0.0, -math.log(_WHOLE_CURVE_END)
+    if splits(outside):
+        inside = outside
+    while outside - inside > _TIP_PRECISION:
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if splits(middle) else (inside, middle)
+    return tip * math.exp(critical.sense * inside), tip * math.exp(critical.sense * outside)
 
 
 def _beyond_freezing(isotherm: Isotherm, criticals: Sequence[SpinodalPoint]) -> list[Boundary]:

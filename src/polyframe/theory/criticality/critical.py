@@ -49,9 +49,13 @@ def quartic_term(fluid: Fluid, point: SpinodalPoint) -> float:
 def critical_points(fluid: Fluid) -> Sequence[SpinodalPoint]:
     """All that are minima of the free energy. Those on cooling come first, and each kind in rising density.
 
-    One beyond the jamming limit counts only if there is no other.
+    One beyond the jamming limit counts only if there is no other. So does one that is no minimum, for a model
+    of a single moment: that is Stockmayer's point, by which a broad polymer is described all the same.
     """
-    points = [point for point, _ in zeros(fluid, cubic_term) if quartic_term(fluid, point) > 0]
+    stationary = [point for point, _ in zeros(fluid, cubic_term)]
+    points = [point for point in stationary if quartic_term(fluid, point) > 0]
+    if not points and len(fluid.weights) == 1 < len(fluid.sizes):
+        points = stationary
     points.sort(key=lambda point: (point.sense != COOLING, point.density))
     limit = fluid.conventions.jamming_limit / fluid.mean_volume
     return [point for point in points if point.density < limit] or points[:1]
@@ -88,8 +92,9 @@ def critical_point(fluid: Fluid) -> CriticalPointResult:
         if rival:
             if point is points[0]:
                 subjects.append(volume_of("the phase that pre-empts the critical point", rival.state))
+            which = f"The critical point at t = {point.t:.6g}" if others else "The critical point"
             warnings.append(
-                f"The critical point{f' at t = {point.t:.6g}' if others else ''} is only metastable: a phase with "
+                f"{which} is {'only metastable' if quartic_term(fluid, point) > 0 else 'unstable'}: a phase with "
                 f"η = {rival.state.eta:.3g} and mean size {rival.state.composition.dot(fluid.sizes):.3g} "
                 "separates from the parent first."
             )

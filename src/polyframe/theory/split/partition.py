@@ -16,6 +16,9 @@ from polyframe.theory.stability.steps import is_short_step, packing_correction
 
 _MOST_STEPS = 600
 
+# A phase with less than this share of the sample's density at every size is a vacuum to the others.
+_IDLE = 1e-8
+
 
 class Sample(NamedTuple):
     fluid: Fluid
@@ -122,7 +125,8 @@ def _newton_step(partition: Partition) -> _Step:
     to_all = np.delete(np.eye(count), main, axis=1)
     ratios = np.exp(partition.ln_ratios)
     response = np.eye(count)[:, None, :, None] * fluid.basis[:, None]
-    response = response - sample.rule.depletion(ratios)[:, :, None]
+    depletion = sample.rule.depletion(ratios)
+    response = response - depletion[:, :, None]
     response *= np.sqrt(sample.density * fluid.shares * ratios)
     independent = np.delete(response, main, axis=0).reshape((count - 1) * size, -1)
     root = np.asarray(np.linalg.qr(independent.T, mode="r"))
@@ -147,14 +151,23 @@ def _newton_step(partition: Partition) -> _Step:
     step = -np.linalg.solve(hessian + damping * np.eye(len(hessian)), np.einsum("aij,ai->j", changes, slopes))
     moved, balance = changes @ step, (slopes + forces @ step)[:, :-1]
     exponents = (balance[main] - balance) / (1 + damping)
-    ln_change = np.einsum("ai,aibk->bk", exponents, response) / np.sqrt(x * densities)[:, None]
-    ln_change -= (moved[:, -1] / x)[:, None] * np.sqrt([phase.composition for phase in phases])
+    ln_change = (
+        exponents.dot(fluid.basis)
+        - np.einsum("ai,aik->k", exponents, depletion)
+        - (moved[:, -1] / x)[:, None]
+    )
+    lengths = np.sqrt(np.vecdot([phase.composition for phase in phases], ln_change**2))
+    # A gas that stays far thinner than the sample takes nothing from it, and may go all the way at once.
+    ln_thickest = (
+        np.array([phase.ln_densities for phase in phases]) + np.maximum(ln_change, 0) - fluid.ln_shares
+    )
+    is_idle = ln_thickest.max(axis=1) < math.log(_IDLE * sample.density)
     scale = densities + densities[main] + abs(phases[main].pressure)
     return _Step(
         exponents=exponents,
         fractions=moved[:, -1],
         moments=(moved[:, :-1] - moments * moved[:, -1:]) / x[:, None],
-        length=float(np.linalg.norm(ln_change, axis=1).max()),
+        length=float(lengths[~is_idle].max()),
         damped=softest < -1e-9,
         residual=max(
             float(np.abs(slopes[:, :-1]).max() / (1 + np.abs(partition.exponents).max())),
@@ -203,7 +216,7 @@ def _merged(partition: Partition) -> Partition:
 
 def minimise(partition: Partition) -> Partition:
     """The nearest minimum of the free energy, which may have fewer phases."""
-    last = math.inf
+    last, rounding = math.inf, partition.sample.fluid.rounding
     for _ in range(_MOST_STEPS):
         stop_if_asked()
         partition = _merged(partition)
@@ -214,8 +227,8 @@ def minimise(partition: Partition) -> Partition:
         except np.linalg.LinAlgError:
             break
         length = max(step.length, np.abs(step.fractions / partition.fractions).max())
-        at_rounding = step.residual < 1e-11 and last / 2 < length < 1e-3
-        if not step.damped and (at_rounding or (step.residual < 1e-12 and length < 1e-9)):
+        at_rounding = step.residual < 10 * rounding and last / 2 < length < 1e-3
+        if not step.damped and (at_rounding or (step.residual < rounding and length < 1e-9)):
             return partition
         lower = _advance(partition, step)
         if lower is None:

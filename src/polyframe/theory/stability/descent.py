@@ -95,6 +95,8 @@ class Descent:
             length = np.vecdot(weights, np.abs(step))
             is_near = (curvatures[:, 0] > 0) & (length < _QUADRATIC)
             is_known, is_minimum = self._arrivals(trials, step, weights, is_near)
+            # A very stiff phase may be closer to the end of the model than a short step is long.
+            is_minimum &= length**2 * curvatures[:, -1] < _CONVERGED**2 * 100
             stalls = ~(is_known | is_minimum) & ((trust < _LEAST_TRUST) | ~np.isfinite(length) | (not left))
             for row in np.flatnonzero(is_minimum | (stalls & self._is_below(trials))).tolist():
                 end = trials.ln_densities[row] + (step[row] if is_minimum[row] else 0)

@@ -8,6 +8,9 @@ from polyframe.core.records import Array
 from polyframe.theory.excess import RAY_STEP
 from polyframe.theory.fluid import Fluid, State
 
+# Any model is an ideal gas at this density.
+_THIN = 1e-20
+
 _APPROACH = RAY_STEP ** np.arange(-30.0, 1)
 
 
@@ -36,7 +39,7 @@ def is_within_curvature(moments: Array, value: Any, mu: Array, hessian: Array, r
 
 def is_long(moments: Array, reached: Array) -> Any:
     change = reached - moments
-    return (np.vecdot(change, change) > 0.05 * moments[..., 0] ** 2) & (reached[..., 0] > 1e-20)
+    return (np.vecdot(change, change) > 0.05 * moments[..., 0] ** 2) & (reached[..., 0] > _THIN)
 
 
 def is_unjammed(fluid: Fluid, moments: Array, t: float | Array) -> Any:
@@ -46,7 +49,7 @@ def is_unjammed(fluid: Fluid, moments: Array, t: float | Array) -> Any:
 
 def is_short_step(state: State, moments: Array) -> bool:
     """Whether a solver may go to these moments."""
-    if moments[0] < 1e-30:
+    if moments[0] < _THIN:
         return bool(moments[0] >= 0)
     if not is_within_curvature(state.moments, *state.excess[:3], moments):
         return False

@@ -15,7 +15,7 @@ from polyframe.theory.stability.descent import Descent, Minimum, Planes
 from polyframe.theory.stability.starts import starts
 
 # A phase counts as below the plane if it gains this much free energy per particle, in kT.
-TOLERANCE = 1e-10
+TOLERANCE = 1e-12
 
 # Planes are searched together until they have this many nodes, so that their arrays stay in the CPU's cache.
 _BATCH_NODES = 5000
@@ -48,8 +48,8 @@ class TangentPlane:
         tilt = fluid.basis.dot(fluid.shares * (state.ln_densities - reference.ln_densities))
         height = minimum.grand_potential + reference.pressure
         particles = state.density + reference.density + abs(reference.pressure)
-        rounding = 1e-14 * (abs(state.excess.value) + np.abs(state.excess.mu).dot(np.abs(state.moments)))
-        return Trial(tilt, state, height, bool(height < -TOLERANCE * particles - rounding))
+        rounding = 1e-14 * (state.eta + np.abs(state.excess.mu).dot(np.abs(state.moments)))
+        return Trial(tilt, state, height, bool(height < -TOLERANCE * particles - np.nan_to_num(rounding)))
 
 
 def lowest_below(planes: Sequence[TangentPlane]) -> list[Trial | None]:

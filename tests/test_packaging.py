@@ -1,6 +1,5 @@
 """Installed outside the checkout, from a wheel or from a git URL, the package runs a study."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -15,6 +14,8 @@ import polyframe
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+# As on Windows, where neither a redirected console nor the default for files is UTF-8.
+NO_GREEK = {"PYTHONIOENCODING": "cp1252", "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
 STUDY = """
 parent.kind = "monodisperse"
 free_energy.kind = "vdw"
@@ -28,7 +29,7 @@ tasks.state = {kind = "simulation.state", temperature = 2.0, density = 0.1, tria
 
 
 def output(*command, **options):
-    ran = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    ran = subprocess.run(list(map(str, command)), capture_output=True, encoding="cp1252", errors="replace", **options)
     assert ran.returncode == 0, ran.stderr
     return ran.stdout
 
@@ -53,23 +54,32 @@ def package(request, tmp_path, monkeypatch):
     return f"git+{copy.as_uri()}"
 
 
+def files_of(folder):
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {file.relative_to(folder) for file in files if "__pycache__" not in file.parts}
+
+
 def assert_runs(command, study, **options):
-    Path("study.toml").write_text(study)
-    results = json.loads(output(command, "run", "study.toml", "--json", "--out", "out", **options))
-    assert results["critical"]["eta"] == pytest.approx(1 / 3)
-    assert Path("out/report.html").exists()
+    Path("study.toml").write_text(study + "# σ", "utf-8")
+    assert "0.33333" in output(command, "run", "study.toml", "--out", "out", **options)
+    results = polyframe.load("out")
+    assert results["critical"].eta == pytest.approx(1 / 3)
+    assert "# σ" in Path("out/report.html").read_text("utf-8")
     assert "paper-theory" in output(command, "example", **options)
+    assert "theory.critical-point" in output(command, "parts", "task", **options)
     return results
 
 
-def test_the_installed_files_run_a_study(package, tmp_path):
+def test_the_installed_files_run_a_study_on_a_console_with_no_greek(package, tmp_path):
     site = tmp_path / "site"
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
     output(sys.executable, "-m", "pip", "install", *offline, "--target", site, package)
-    environment = os.environ | {"PYTHONPATH": str(site)}
-    home = output(sys.executable, "-c", "import polyframe; print(polyframe.__file__)", env=environment)
-    assert site in Path(home.strip()).parents
-    assert_runs(site / "bin" / "polyframe", STUDY, env=environment)
+    assert files_of(site / "polyframe") == files_of(ROOT / "src/polyframe")
+    if isinstance(package, Path):
+        environment = os.environ | NO_GREEK | {"PYTHONPATH": str(site)}
+        home = output(sys.executable, "-c", "import polyframe; print(polyframe.__file__)", env=environment)
+        assert site in Path(home.strip()).parents
+        assert_runs(site / "bin" / "polyframe", STUDY, env=environment)
 
 
 @pytest.mark.validate
@@ -77,7 +87,7 @@ def test_the_declared_dependencies_are_enough(package, tmp_path):
     output(sys.executable, "-m", "venv", "venv")
     output(tmp_path / "venv" / SCRIPTS / "python", "-m", "pip", "install", "--no-compile", package)
     state = assert_runs(tmp_path / "venv" / SCRIPTS / "polyframe", STUDY + SIMULATION)["state"]
-    assert state["n"] == pytest.approx(0.1, abs=0.01)
+    assert state.n == pytest.approx(0.1, abs=0.01)
 
 
 def test_the_version_has_moved_on_from_every_release_and_is_the_one_to_cite():

@@ -39,7 +39,9 @@ def modules_after(*arguments):
 
 
 def test_help_loads_no_large_library():
-    assert not modules_after("--help") & {"numpy", "scipy", "numba", "h5py", "matplotlib", "rich", "pluggy"}
+    # Older versions of typer import the top of rich, which is next to nothing.
+    large = {"numpy", "scipy", "numba", "h5py", "matplotlib", "rich.console", "pluggy"}
+    assert not modules_after("--help") & large
 
 
 def test_a_theory_study_loads_only_what_it_uses():

@@ -1,9 +1,8 @@
-"""What differs on other systems, as far as it can be imitated on this one."""
+"""What differs on other systems, as far as it can be imitated on this one. See also test_packaging.py."""
 
 import errno
 import itertools
 import os
-import subprocess
 import sys
 import sysconfig
 import textwrap
@@ -96,17 +95,6 @@ def test_windows_names_a_file_that_stays_open_and_keeps_the_work(windows, monkey
 def test_windows_refuses_a_second_run_on_a_folder(windows):
     with disk.locked(Path("out")), pytest.raises(pf.InputError, match="in use by another run"):
         STUDY.run("out")
-
-
-def test_a_console_and_a_locale_with_no_greek_lose_nothing():
-    study = 'parent = {kind = "top-hat", delta = 0.1}\nfree_energy.kind = "bmcsl-vdw"\n'
-    Path("study.toml").write_text(study + 'tasks.t.kind = "theory.critical-point" # σ', "utf-8")
-    plain = {"PYTHONIOENCODING": "cp1252", "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
-    for arguments in (["run", "study.toml"], ["parts", "task"]):
-        command = [sys.executable, "-m", "polyframe", *arguments]
-        ran = subprocess.run(command, env=os.environ | plain, capture_output=True, encoding="cp1252")
-        assert (ran.returncode, "theory.critical-point" in ran.stdout) == (0, True), ran.stderr
-    assert "# σ" in Path("out/study/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -223,6 +223,8 @@ def test_an_interrupted_retry_shows_the_earlier_result_and_carries_on(flag):
     first, _ = (attempt(task, "bc", out=out) for out in ("out", "whole"))
     stopped({"gone": True}, t=task, retry=True)
     assert pf.load("out")["t"] == first
+    with pytest.raises(pf.InputError, match="different study"):
+        run(t=Width())
     resumed = attempt(task, "", retry=flag)
     assert not calls
     assert resumed == attempt(task, "", out="whole", retry=True)

@@ -20,13 +20,14 @@ from study.toy_parts import Flat, Walk, Width
 
 import polyframe as pf
 from polyframe.study import TasksFailed
+from polyframe.study.input.bytecode import Reach
 from polyframe.study.input.source_code import SourceReach
 from polyframe.study.storage import identity
 from polyframe.study.storage.identity import Identities
 
 FIRST_RELEASE = Path(__file__).parents[1] / "fixtures/version-1"
 PLUGIN = """
-import dataclasses, enum, functools, os
+import dataclasses, enum, functools, os, typing
 import attrs, polyframe as pf
 
 class Sign(enum.Enum):
@@ -35,6 +36,9 @@ class Sign(enum.Enum):
 @dataclasses.dataclass(frozen=True)
 class Constants:
     offset: float = 0.0
+
+class Pair(typing.NamedTuple):
+    first: float = 0.0
 
 CONSTANTS = Constants()
 
@@ -51,7 +55,7 @@ class Spike(pf.Parent):
         return 0 * sigma
 
 def doubled(x):
-    return sum([2 * y for y in (x,)]) * Sign.PLUS.value + CONSTANTS.offset
+    return sum([2 * y for y in (x,)]) * Sign.PLUS.value + CONSTANTS.offset + Pair().first
 
 @attrs.frozen(kw_only=True)
 class Twice(pf.Task):
@@ -171,6 +175,7 @@ def test_editing_an_editable_plugin_is_noticed(install):
     ("old", "new"),
     [
         ("2 * y", "2.0 * y"),
+        ("first: float = 0.0", "first: float = 1.0"),
         ("PLUS = 1", "PLUS = 2"),
         ("Constants()", "Constants(1.0)"),
         (">{2}", "<{2}"),
@@ -182,6 +187,18 @@ def test_editing_a_plugin_file_is_noticed(old, new):
     run_file(PLUGIN)
     with pytest.raises(pf.InputError, match="different study"):
         run_file(PLUGIN.replace(old, new))
+
+
+def test_editing_a_function_that_a_plugin_file_takes_from_an_editable_plugin_is_noticed(install):
+    install("lab", PLUGIN, editable=True)
+    borrower = (
+        PLUGIN.replace("size: doubled(", "size: lab.doubled(").replace('"twice"', '"own"') + "import lab"
+    )
+    Path("mine.py").write_text(borrower.replace('"spike"', '"unused"'))
+    run(STUDY.replace("twice", "own"), ["mine.py"])
+    install("lab", TRIPLED, editable=True)
+    with pytest.raises(pf.InputError, match="plugin code"):
+        run(STUDY.replace("twice", "own"), ["mine.py"])
 
 
 def test_docstrings_annotations_layout_and_other_code_do_not_count():
@@ -209,7 +226,7 @@ def test_a_plugins_digest_is_the_same_on_every_python_and_in_a_notebook(monkeypa
     """The digest is a part of the stored format. `make compat` checks it on other versions of Python."""
     run_file(PLUGIN)
     in_a_file = SourceReach(sys.modules["mine"].Twice, ()).digest()
-    assert in_a_file[:16] == "65223d07153528e6"
+    assert in_a_file[:16] == "98e1064e2d9da827"
     monkeypatch.setitem(linecache.cache, "<cell>", (0, None, PLUGIN.splitlines(keepends=True), "<cell>"))
     notebook = {"__name__": "__main__"}
     for statement in ast.parse(PLUGIN).body:
@@ -241,6 +258,23 @@ def test_a_size_file_that_is_now_read_otherwise_is_a_changed_study():
         study.run("out")
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the digests are of Python 3.11's bytecode")
+@pytest.mark.parametrize(
+    ("base", "digest"),
+    [
+        ("Task", "816026f00ca9f161"),
+        ("Sampler", "8f164317ce5010a1"),
+        ("parents.Schulz", "708637895e97f487"),
+        ("potentials.LJSize", "eab45a1af576ef0c"),
+        ("free_energies.BmcslVdw", "5f36c058eb583266"),
+    ],
+)
+def test_a_notebooks_subclass_has_the_digest_that_the_first_release_gave_it(base, digest):
+    notebook = {"__name__": "__main__", "pf": pf, "attrs": attrs}
+    exec(f"@attrs.frozen(kw_only=True)\nclass Own(pf.{base}):\n  own: float = 1.0", notebook)
+    assert Reach(notebook["Own"]).digest()[:16] == digest
+
+
 def as_if_stored_with(name, **changes):
     """A copy of one of the first release's folders, with other text in some datasets."""
     shutil.copytree(FIRST_RELEASE / name, "out")
@@ -264,6 +298,8 @@ def test_the_first_releases_work_with_a_plugin_file_is_known_under_other_bytecod
     edit, same, monkeypatch, capsys
 ):
     monkeypatch.setattr(identity, "Reach", lambda _: SimpleNamespace(digest=lambda: "of another Python"))
+    # The critical point that the pieces rest on cannot be found again, and a newer method's would void them.
+    monkeypatch.setattr(pf.theory.CriticalPoint, "_revision", 1)
     text = as_if_stored_with("own-stopped")
     source = (FIRST_RELEASE / "own_parts.py").read_bytes()
     Path("own_parts.py").write_bytes(source.replace(edit.encode(), b"10") if edit else source)

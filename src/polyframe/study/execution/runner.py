@@ -180,7 +180,11 @@ class Runner:
 
         def step(index: int) -> Result | Exception:
             self._note_use(plan, plan.steps[index])
-            kept = Finished(encode(before[index]), earlier.origin) if earlier and before[index] else None
+            kept = (
+                Finished(encode(before[index]), earlier.origin)
+                if earlier and before[index] is not None
+                else None
+            )
             try:
                 with row.branch(plan.step_label(index)) as inner:
                     finished = self._once(plan.steps[index], inner, work.origin.attempt, kept)

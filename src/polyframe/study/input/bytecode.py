@@ -11,6 +11,13 @@ import numpy as np
 
 from polyframe.study.input.local_code import is_local
 
+# The fields that a plugin's class could inherit from Task, or from a built-in parent, potential or sampler.
+_FIRST_FIELDS = {
+    *("parent", "potential", "sampler", "free_energy", "sweep"),
+    *("z", "delta", "cutoff", "lower", "size", "range", "truncation", "tail"),
+    *("volume", "bins", "moves", "order", "replicas"),
+}
+
 
 class Reach:
     """Walks from a class or function through the code and constants of its author's that it uses."""
@@ -75,7 +82,16 @@ class Reach:
     def _class(self, cls: type) -> tuple[Any, ...]:
         members = [(name, member) for name, member in sorted(vars(cls).items()) if written(name, member)]
         fields = attrs.fields(cls) if attrs.has(cls) else ()
-        defaults = [(f.name, getattr(f.default, "factory", f.default), f.converter) for f in fields]
+        # Polyframe's own classes have gained fields and converters since.
+        ours = [base for base in cls.__mro__ if base.__module__.startswith("polyframe.") and attrs.has(base)]
+        inherited = {
+            f.name for f in fields if f.inherited and any(f.name in attrs.fields_dict(b) for b in ours)
+        }
+        defaults = [
+            (f.name, getattr(f.default, "factory", f.default), None if f.name in inherited else f.converter)
+            for f in fields
+            if f.name not in inherited - _FIRST_FIELDS
+        ]
         # attrs moves the cached properties of a slotted class into a generated __getattr__.
         cached = getattr(vars(cls).get("__getattr__"), "__defaults__", None)
         return cls.__bases__, tuple(members), tuple(defaults), cached

@@ -39,7 +39,7 @@ HOOKS = {
     "polyframe_free_energies": "free_energy",
     "polyframe_tasks": "task",
 }
-LIBRARIES = ("numpy", "scipy", "numba", "num-dual", "h5py")
+LIBRARIES = ("numpy", "scipy", "numba", "h5py")
 # The packages in the plugins/ folder of Polyframe's source, by the prefix of their kinds.
 SHIPPED = {name: f"polyframe-{name}" for name in ("colloids", "methods", "models", "polymers")}
 # The kinds of the first release. A user may have taken any other name before Polyframe did.

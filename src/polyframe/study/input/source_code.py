@@ -6,11 +6,12 @@ import ast
 import dataclasses
 import enum
 import functools
+import hashlib
 import linecache
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import attrs
@@ -23,12 +24,26 @@ _UNCOUNTED = {"annotation", "returns", "type_comment", "kind", "ctx"}
 
 
 class SourceReach(Reach):
-    """The packages of other `installed` plugins count by name. `modules` gains each module whose code counted."""
+    """`modules` gains each module whose code counted.
+
+    The classes and functions of other `installed` plugins count by name, and are gathered in `borrowed`.
+    """
 
     def __init__(self, root: Any, installed: Collection[str]) -> None:
         super().__init__(root)
         self._foreign = set(installed) - {self._package}
         self.modules: set[str] = set()
+        self.borrowed: set[Any] = set()
+
+    def tokens(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
+        named = [vars(value).get(name) for name in names] if isinstance(value, ModuleType) else [value]
+        for each in named:
+            if (
+                isinstance(each, type | FunctionType)
+                and str(each.__module__).partition(".")[0] in self._foreign
+            ):
+                self.borrowed.add(each)
+        return super().tokens(value, names)
 
     def _own(self, module: str | None) -> bool:
         own = super()._own(module) and (module or "").partition(".")[0] not in self._foreign
@@ -48,7 +63,7 @@ class SourceReach(Reach):
         members = {
             name: member
             for name, member in vars(cls).items()
-            if written(name, member) and not _generated(name, member)
+            if written(name, member) and not self._generated(cls, name, member)
         }
         # attrs moves the cached properties of a slotted class into a generated __getattr__.
         for default in getattr(vars(cls).get("__getattr__"), "__defaults__", None) or ():
@@ -69,15 +84,17 @@ class SourceReach(Reach):
         for _, cell in sorted(zip(code.co_freevars, function.__closure__ or (), strict=True)):
             with suppress(ValueError):
                 reached.append(cell.cell_contents)
-        inner = tuple(self.tokens(tuple(reached), tuple(attributes)))
+        inner = hashlib.sha256("\n".join(self.tokens(tuple(reached), tuple(attributes))).encode()).hexdigest()
         return _spelled(definitions), function.__defaults__, function.__kwdefaults__, inner
 
-
-def _generated(name: str, member: Any) -> bool:
-    if name == "_is_protocol" or (name.startswith("_") and name.endswith("_") and not name.startswith("__")):
-        return not isinstance(member, FunctionType) or member.__globals__.get("__name__") == "enum"
-    # The dataclass decorator writes its methods inside a function of this name.
-    return isinstance(member, FunctionType) and member.__code__.co_qualname.startswith("__create_fn__")
+    def _generated(self, cls: type, name: str, member: Any) -> bool:
+        """Whether a member was added by attrs, or by the machinery of dataclasses, enums or named tuples."""
+        if name == "_is_protocol" or (issubclass(cls, enum.Enum) and name[0] == name[-1] == "_"):
+            return True
+        # The dataclass decorator writes its methods inside a function named so.
+        return name.startswith("__") and (
+            member.__code__.co_qualname.startswith("__create_fn__") or not self._own(member.__module__)
+        )
 
 
 def _definitions(code: CodeType, scope: dict[str, Any]) -> list[ast.AST]:

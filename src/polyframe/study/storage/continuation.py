@@ -13,7 +13,7 @@ from polyframe.study.input.installed import installed_plugins
 from polyframe.study.input.local_code import plugin_file_version
 from polyframe.study.input.registry import PART_BASES
 from polyframe.study.storage.checkpoints import Checkpoints
-from polyframe.study.storage.identity import Recipe
+from polyframe.study.storage.identity import PARENT_FILE, Recipe
 from polyframe.study.storage.ledger import Ledger
 from polyframe.study.storage.origins import Finished, Origin
 
@@ -85,7 +85,7 @@ class Continuation:
             if (change := self._change(name, other, origin)) is not None
         }
         if not changes:
-            if key not in stored.errors:
+            if result or key not in stored.errors:
                 raise DifferentStudy(f"{self._refusal}: {self._difference(name)}")
             return not self._misread(name, name)
         heir = min(changes, key=lambda other: bool(changes[other]))
@@ -133,7 +133,7 @@ class Continuation:
         used = {version for listed in stored.versions.values() for version in listed.split(", ")[-1:]}
         read = "digest" in stored.notes.get(name, {}) and "digest" in self._new.notes.get(heir, {})
         if any(plugin_file_version(module) not in used for module in recipe.local_modules) or any(
-            not (read and path.endswith(".file")) for path in recipe.unwritten
+            not (read and path.endswith(PARENT_FILE)) for path in recipe.unwritten
         ):
             return None
         python = [ledger.versions["python"].split(", ")[-1].split(".")[:2] for ledger in (stored, self._new)]

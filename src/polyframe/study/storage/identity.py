@@ -23,6 +23,8 @@ from polyframe.study.input.source_code import SourceReach
 
 # A longer value is recorded by its digest.
 LONGEST_VALUE = 120
+# How the path of a measured parent's file ends: a plan is its task and its parts, of which the parent is the first.
+PARENT_FILE = ".1.0.file"
 
 
 def parameters(part: Any) -> dict[str, Any]:
@@ -79,7 +81,7 @@ class Identities:
         self._packages = {plugin.package for plugin in installed_plugins()}
         self._files: dict[Path, str] = {}
         self._code: dict[tuple[Any, _Code], str] = {}
-        self._modules: dict[Any, set[str]] = {}
+        self._reaches: dict[Any, SourceReach] = {}
         self._subjects: dict[str, Any] = {}
         self._recipes: dict[str, Recipe] = {}
 
@@ -109,9 +111,13 @@ class Identities:
             columns.setdefault(path, []).append(text)
             given |= {path} if is_given else set()
             owners |= {base for base in type(value).__mro__ if not _is_built_in(base)} if form else set()
-            if any(f'"{mark}":' in text for mark in ("file", "function", "class")):
+            if isinstance(value, set | frozenset) or any(
+                f'"{mark}":' in text for mark in ("file", "function", "class")
+            ):
                 unwritten.append(path)
         texts = {path: "\n".join(c if len(set(c)) > 1 else c[:1]) for path, c in columns.items()}
+        sources = {cls: self._digest_of(cls, _Code.SOURCE) for cls in owners}
+        owners |= {other for cls in sources for other in self._reaches[cls].borrowed}
         sources = {cls: self._digest_of(cls, _Code.SOURCE) for cls in owners}
         installed = set(filter(self._is_installed, owners))
         return Recipe(
@@ -120,7 +126,9 @@ class Identities:
             parameters={path: x if len(x) <= LONGEST_VALUE else _hashed(x) for path, x in texts.items()},
             given=frozenset(given),
             plugins={f"{cls.__module__.partition('.')[0]}.{cls.__name__}": sources[cls] for cls in installed},
-            local_modules=frozenset(name for cls in owners - installed for name in self._modules[cls]),
+            local_modules=frozenset(
+                name for cls in owners - installed for name in self._reaches[cls].modules
+            ),
             unwritten=tuple(dict.fromkeys(unwritten)),
         )
 
@@ -137,6 +145,10 @@ class Identities:
             yield path, len(value), given
             for index, item in enumerate(value):
                 yield from self._leaves(item, f"{path}.{'' if self._is_digest(item) else index}", given)
+        elif isinstance(value, Mapping) and any(map(self._has_parts, value.values())):
+            yield path, list(value), given
+            for index, item in enumerate(value.values()):
+                yield from self._leaves(item, f"{path}.{index}", given)
         else:
             yield path, value, given
 
@@ -211,7 +223,7 @@ class Identities:
             reach = SourceReach(owner, self._packages) if code is _Code.SOURCE else Reach(owner)
             digest = reach.digest()
             if isinstance(reach, SourceReach):
-                self._modules[owner] = reach.modules
+                self._reaches[owner] = reach
             self._code.setdefault((owner, code), digest)
         return self._code[owner, code]
 

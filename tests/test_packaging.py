@@ -29,7 +29,9 @@ tasks.state = {kind = "simulation.state", temperature = 2.0, density = 0.1, tria
 
 
 def output(*command, **options):
-    ran = subprocess.run(list(map(str, command)), capture_output=True, encoding="cp1252", errors="replace", **options)
+    ran = subprocess.run(
+        list(map(str, command)), capture_output=True, encoding="cp1252", errors="replace", **options
+    )
     assert ran.returncode == 0, ran.stderr
     return ran.stdout
 

@@ -163,6 +163,16 @@ def test_inspect_passes_its_options_on(command):
     assert json.loads(ran.out)["mean"] == pytest.approx(20)
 
 
+def test_inspect_takes_a_cutoff_with_or_without_a_unit(command):
+    Path("sizes.csv").write_text("diameter (nm)\n" + "".join(f"{90 + size}\n" for size in range(21)))
+    cut = (
+        json.loads(command("inspect", "sizes.csv", "--json", "--no-check", *more).out)["kept"]["cutoff"]
+        for more in (["--cutoff", "1.05"], ["--cutoff", "105 nm"])
+    )
+    assert list(cut) == pytest.approx([1.05, 1.05])
+    assert command("inspect", "sizes.csv", "--cutoff", "large").status == 2
+
+
 def test_the_physical_unit_of_a_measured_parent_is_stored(run):
     Path("sizes.csv").write_text("diameter (nm)\n" + "".join(f"{90 + size}\n" for size in range(21)))
     assert run(THEORY.replace('"schulz", z = 5, cutoff = 3', '"measured", file = "sizes.csv"')).status == 0

@@ -156,6 +156,16 @@ def test_an_upgraded_plugin_keeps_finished_results_and_replays_nothing(install, 
     assert run(more, overwrite=["t"])["t"].value == 3
 
 
+def test_a_plugin_may_gain_a_parameter_with_any_kind_of_default(install):
+    install("lab", PLUGIN)
+    run()
+    install(
+        "lab", PLUGIN.replace("label: int = 0", "label: int = 0\n    more: dict = attrs.Factory(dict)"), "1.3"
+    )
+    with pytest.warns(UserWarning, match="t was made with another version"):
+        assert "more" not in run().study["tasks"]["t"]
+
+
 def test_an_upgrade_that_leaves_a_class_alone_leaves_its_work_alone(install):
     install("lab", PLUGIN)
     run()
@@ -249,12 +259,8 @@ def test_a_size_file_that_is_now_read_otherwise_is_a_changed_study():
 
     study = pf.Study(parent=Read(), tasks={"t": Width()})
     study.run("out")
-    Read.notes.update(digest="b", mean=100.0 + 1e-12)
-    study.run("out")
     Read.notes.update(digest="c", mean=80.0)
-    with pytest.raises(
-        pf.InputError, match=r"read with mean 100 and delta 0\.1, and is now read with mean 80"
-    ):
+    with pytest.raises(pf.InputError, match=r"read with mean 100 and delta 0\.1, and now gives .* mean 80"):
         study.run("out")
 
 
@@ -291,6 +297,18 @@ def test_a_default_that_the_first_release_had_is_not_replaced_by_todays():
     )
     with pytest.warns(UserWarning, match=r"with potential\.range = 2\.25, whose default is now 2\.5"):
         assert run(text).study["potential"]["range"] == 2.25
+
+
+def test_a_default_that_a_plugin_had_under_the_first_release_is_told_from_an_edit_of_the_study():
+    pytest.importorskip("polyframe_colloids")
+    text = as_if_stored_with(
+        "plugins-stopped", study=lambda text: text.replace('"width": 1.5', '"width": 1.4')
+    )
+    with pytest.raises(pf.InputError, match=r"potential\.width was 1\.4, and is now 1\.5"):
+        run(text + "# The width may have been taken out.")
+    with pytest.warns(UserWarning, match=r"with potential\.width = 1\.4, whose default is now 1\.5"):
+        tasks = run(text).study["tasks"]
+    assert (tasks["done"]["potential"]["width"], "potential" in tasks["begun"]) == (1.4, False)
 
 
 @pytest.mark.parametrize(("edit", "same"), [("", True), ("1_000_000", False)])

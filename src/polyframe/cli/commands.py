@@ -1,6 +1,7 @@
 """The commands, their options and their help."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -154,6 +155,7 @@ def example(
 
 
 _NAMED = "NAME|N"
+_SIZED = 'in units of the mean, or as "330 nm".'
 
 
 @app.command(cls=_Command)
@@ -178,15 +180,17 @@ def inspect(
     unit: Annotated[
         str | None, Option(metavar="UNIT", help="The unit of length, for a file that names none.")
     ] = None,
-    cutoff: Annotated[
-        float | None, Option(metavar="SIZE", help="The largest size to keep, in units of the mean.")
-    ] = None,
-    lower: Annotated[
-        float | None, Option(metavar="SIZE", help="The smallest size to keep, in units of the mean.")
-    ] = None,
+    cutoff: Annotated[str | None, Option(metavar="SIZE", help=f"The largest size to keep, {_SIZED}")] = None,
+    lower: Annotated[str | None, Option(metavar="SIZE", help=f"The smallest size to keep, {_SIZED}")] = None,
+    check: Annotated[
+        bool, Option(help="Stop if the file's own mean or median differs from its table's.")
+    ] = True,
 ) -> None:
     """Say what is read from a file of measured sizes."""
     given = {name: value for name, value in locals().items() if name not in ("file", "json")}
+    for name in ("cutoff", "lower"):
+        with suppress(TypeError, ValueError):
+            given[name] = float(given[name])
     with command_output() as answer:
         from polyframe.parents.measured import describe_sizes, inspect_sizes
 

@@ -1,6 +1,5 @@
 """A study on a folder that holds work: what is the same task, what is kept, and what is to be done again."""
 
-import math
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -79,11 +78,12 @@ class Continuation:
         stored, new, key = self._stored, self._new, self._stored.digests[name]
         result = stored.finished.get(key)
         origin = result.origin if result and result.origin.digest else stored.asked.get(key)
-        changes = {
-            other: change
-            for other in sorted(self._questions, key=lambda other: other != name)
-            if (change := self._change(name, other, origin)) is not None
-        }
+        changes = {}
+        for other in sorted(self._questions, key=lambda other: other != name):
+            if (change := self._change(name, other, origin)) is not None:
+                changes[other] = change
+                if not change:
+                    break
         if not changes:
             if result or key not in stored.errors:
                 raise DifferentStudy(f"{self._refusal}: {self._difference(name)}")
@@ -125,22 +125,21 @@ class Continuation:
         recipe = question.recipe
         if stored.digests[name] == recipe.first_digest:
             return self._other_defaults(name, heir)
-        if any(
-            before is not None or key not in question.defaults
-            for key, before, _ in self._settings(name, heir)
-        ):
-            return None
+        # A value that is no longer there was a default, unless the user has taken it out of the study.
+        unedited = name == heir and stored.study_text == self._new.study_text
+        for key, before, _ in self._settings(name, heir):
+            if key not in question.defaults or not (before is None or unedited):
+                return None
         used = {version for listed in stored.versions.values() for version in listed.split(", ")[-1:]}
         read = "digest" in stored.notes.get(name, {}) and "digest" in self._new.notes.get(heir, {})
         if any(plugin_file_version(module) not in used for module in recipe.local_modules) or any(
             not (read and path.endswith(PARENT_FILE)) for path in recipe.unwritten
         ):
             return None
-        python = [ledger.versions["python"].split(", ")[-1].split(".")[:2] for ledger in (stored, self._new)]
-        upgraded = [
-            cls for cls in recipe.plugins if python[0] == python[1] or not self._has_same_version(cls)
-        ]
-        return self._upgrade(upgraded) if upgraded else ""
+        same_python = _python(stored) == _python(self._new)
+        upgraded = [cls for cls in recipe.plugins if same_python or not self._has_same_version(cls)]
+        change = self._upgrade(upgraded) if upgraded else ""
+        return None if change is None else self._other_defaults(name, heir) or change
 
     def _upgrade(self, classes: list[str]) -> str | None:
         """A change in a plugin that runs from its source folder is an edit, unless its version has moved."""
@@ -164,16 +163,15 @@ class Continuation:
         )
 
     def _misread(self, name: str, heir: str) -> str:
-        """How the reading of a size file has changed, beyond rounding."""
-        old, new = self._stored.notes.get(name, {}), self._new.notes.get(heir, {})
-        if old.get("digest", 0) == new.get("digest", 0) or not all(
-            "digest" in x and "delta" in x for x in (old, new)
-        ):
+        """How the reading of a size file has changed, if it has."""
+        readings = self._stored.notes.get(name, {}), self._new.notes.get(heir, {})
+        known = all(notes.keys() >= {"digest", "mean", "delta"} for notes in readings)
+        if not known or readings[0]["digest"] == readings[1]["digest"]:
             return ""
-        if all(math.isclose(old[key], new[key], rel_tol=1e-9) for key in ("mean", "delta")):
-            return ""
-        before, after = (f"mean {notes['mean']:.5g} and delta {notes['delta']:.4g}" for notes in (old, new))
-        return f"the size file of task {name!r} was read with {before}, and is now read with {after}"
+        before, after = (f"mean {notes['mean']:.5g} and delta {notes['delta']:.4g}" for notes in readings)
+        return (
+            f"the size file of task {name!r} was read with {before}, and now gives other sizes, with {after}"
+        )
 
     def _settings(self, name: str, heir: str) -> list[tuple[str, Any, Any]]:
         """Each key that differs between a stored task and a new one, with both values."""
@@ -195,7 +193,10 @@ class Continuation:
                 before, after = ("not set" if value is None else value for value in values)
                 table = f"tasks.{name}." if key.partition(".")[0] in ("task", *own) else ""
                 return f"{table}{key.removeprefix('task.')} was {before}, and is now {after}"
-        return self._misread(name, name) or f"the plugin code or a data file behind task {name!r} has changed"
+        change = f"the plugin code or a data file behind task {name!r} has changed"
+        if not self._stored.asked and (python := _python(self._stored)) != _python(self._new):
+            change += f". If only Python has, first run the study once on Python {python}"
+        return self._misread(name, name) or change
 
     def _discard(self, checkpoints: Checkpoints, overwritten: Collection[str], *, others_too: bool) -> None:
         """Drop the work of the `overwritten` tasks, and with `others_too` other releases' work of no named task."""
@@ -251,6 +252,10 @@ def _all_versions(stored: dict[str, str], new: dict[str, str]) -> dict[str, str]
     for name in stored.keys() & new.keys():
         versions[name] = ", ".join([*(x for x in stored[name].split(", ") if x != new[name]), new[name]])
     return versions
+
+
+def _python(ledger: Ledger) -> str:
+    return ledger.versions["python"].split(", ")[-1].rpartition(".")[0]
 
 
 def _tables(study: dict[str, Any], name: str, roles: Collection[str]) -> dict[str, Any]:

@@ -100,7 +100,12 @@ class Identities:
 
     def defaults(self, part: Any) -> set[str]:
         """The names of the part's parameters that have their defaults."""
-        return parameters(part).keys() - self._given(part).keys()
+        values = parameters(part)
+        return {
+            name
+            for name, default in _defaults(type(part))
+            if self._canonical(values[name], _Code.SOURCE) == self._canonical(default, _Code.SOURCE)
+        }
 
     def _recipe(self, digest: str) -> Recipe:
         columns: dict[str, list[str]] = {}
@@ -138,9 +143,9 @@ class Identities:
             yield from self._leaves(self._subjects[value], path, given)
         elif _is_part(value):
             yield path, value, given
-            chosen = self._given(value)
-            for name, item in (parameters(value) | chosen).items():
-                yield from self._leaves(item, f"{path}.{name}", given and name in chosen)
+            defaults = self.defaults(value)
+            for name, item in (parameters(value) | self._given(value)).items():
+                yield from self._leaves(item, f"{path}.{name}", given and name not in defaults)
         elif isinstance(value, tuple | list) and (not path or any(map(self._has_parts, value))):
             yield path, len(value), given
             for index, item in enumerate(value):
@@ -237,6 +242,16 @@ class Identities:
             except OSError as error:
                 raise InputError(f"{path} cannot be read: {error.strerror}.") from None
         return self._files[path]
+
+
+def _defaults(cls: type) -> Iterator[tuple[str, Any]]:
+    for field in attrs.fields(cls) if attrs.has(cls) else ():
+        default: Any = field.default
+        if field.init and default is not attrs.NOTHING and not getattr(default, "takes_self", False):
+            yield field.alias, default.factory() if hasattr(default, "takes_self") else default
+    for each in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
+        if each.init and each.default is not dataclasses.MISSING:
+            yield each.name, each.default
 
 
 def _is_part(value: Any) -> bool:

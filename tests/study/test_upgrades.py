@@ -84,11 +84,11 @@ TRIPLED = PLUGIN.replace("2 * y", "3 * y")
 OTHER_DEFAULT = PLUGIN.replace("size: float = 1.0", "size: float = 1.5")
 ACROSS = """
 seed = 1
-parent = {kind = "models.weibull", shape = 12, cutoff = 1.3}
+parent = {kind = "top-hat", delta = 0.1}
 potential.kind = "colloids.square-well"
 free_energy.kind = "bmcsl-vdw"
 sampler = {kind = "grand-canonical", volume = 125, bins = 8}
-tasks.theory.kind = "theory.critical-point"
+tasks.theory = {kind = "theory.critical-point", parent = {kind = "models.weibull", shape = 12, cutoff = 1.3}}
 tasks.state = {kind = "simulation.state", temperature = 2.0, density = 0.2, precision = 0.02}
 tasks.walk = {kind = "walk", pause = 0.05, parent.kind = "flat"}
 """

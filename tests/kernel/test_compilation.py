@@ -1,5 +1,6 @@
 """A potential's own methods are compiled, cached on disk, and never stale."""
 
+import dataclasses
 import functools
 import math
 import os
@@ -13,10 +14,12 @@ import attrs
 import numpy as np
 import pytest
 from kernel.boxes import Ideal, SquareWell
+from scipy import interpolate, special
 
 import polyframe as pf
 from polyframe.potentials import LJSize
 from polyframe.simulation.kernel.pair import compile_pair, compiled_values
+from polyframe.simulation.kernel.translate import Translation
 
 PLUGIN = """
 import attrs, helper, polyframe as pf
@@ -180,6 +183,74 @@ def test_ordinary_python_compiles_to_the_same_values(potential, capfd):
     assert capfd.readouterr().err == ""
 
 
+R = np.linspace(1, 2, 9)
+U = -3 * np.exp(-R) * np.cos(5 * R)
+CURVES = {
+    "cubic": interpolate.CubicSpline(R, U),
+    "linear": interpolate.interp1d(R, U, bounds_error=False, fill_value=(np.inf, 0)),
+    "quadratic": interpolate.interp1d(R, U, "quadratic", fill_value="extrapolate"),
+    "smoothed": interpolate.UnivariateSpline(R, U, s=0.01, ext="const"),
+    "akima": interpolate.Akima1DInterpolator(R, U),
+    "fitted": np.polynomial.Polynomial.fit(R, U, 3),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class InNumpy(pf.Potential):
+    """A dataclass, written as a user of numpy and scipy would. Each `form` is compiled on its own."""
+
+    form: object
+    knots: tuple = (1, 1.5, 2)
+    table: np.ndarray = dataclasses.field(default_factory=U.copy)
+    depths: dict = dataclasses.field(default_factory=lambda: {"well": 2.0})
+
+    def cutoff(self, a, b):
+        return 2.5
+
+    def energy(self, r2, a, b, scale=2.0):
+        return scale * self.form(self, np.sqrt(r2))
+
+
+def stitched(first, second, third):
+    return lambda self, r: first(r) + second(r) + third(r)
+
+
+FORMS = {
+    "where": lambda self, r: np.where(r < 1, np.inf, np.where(r < 1.5, -self.depths["well"], 0)[()]),
+    "interp": lambda self, r: np.interp(r, R, self.table, left=np.inf, right=0),
+    "interp on uneven knots": lambda self, r: np.interp(r, R**3 / 4 + 0.6, self.table),
+    "interp from a hard core": lambda self, r: np.interp(r, self.knots, (np.inf, -1, 0.5)),
+    "steps": lambda self, r: (
+        np.clip(r, 1, None) * np.heaviside(r - 1, 0.5)
+        + np.select([r < 1, r < 1.5], [9, -1.0], 0.5)
+        + np.piecewise(r, [r < 1.2, r < 0.9], [5, 2, 7])
+    ),
+    "functions": lambda self, r: np.polyval([1, 2, 3], r) + special.erfc(r) + np.mean([r, 1.0]),
+    "splines": stitched(CURVES["cubic"], CURVES["quadratic"], CURVES["smoothed"]),
+    "curves with ends": stitched(CURVES["linear"], CURVES["fitted"], np.poly1d([1, 2])),
+    "a curve that stops": stitched(CURVES["akima"], abs, abs),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_numpy_and_scipy_compile_to_their_own_values_at_knots_and_beyond_the_ends(form):
+    potential, r2 = InNumpy(FORMS[form]), np.concatenate([R, np.linspace(0.7, 2.4, 23)]) ** 2
+    expected = [float(potential.energy(x, 1.0, 1.0)) for x in r2]
+    assert compiled_values(potential, r2, 1, 1)[1] == pytest.approx(
+        expected, rel=1e-11, abs=1e-12, nan_ok=True
+    )
+
+
+def test_a_changed_table_or_dictionary_is_compiled_anew():
+    def digest(**fields):
+        return Translation(InNumpy(**{"form": FORMS["where"]} | fields)).digest
+
+    assert digest() == Translation(InNumpy(FORMS["where"]), digest_only=True).digest
+    assert digest() != digest(depths={"well": 3.0})
+    splines = (stitched(interpolate.CubicSpline(R, k * U), abs, abs) for k in (1, 1, 2))
+    assert len({digest(form=form) for form in splines}) == 2
+
+
 @attrs.frozen
 class Asks(Ideal):
     def energy(self, r2, a, b):
@@ -222,12 +293,92 @@ def test_super_is_refused_with_the_way_round_it():
         compile_pair(Inherits())
 
 
-@pytest.mark.parametrize("kind", [Asks, Misspelt, Delegates, Wordy])
-def test_a_method_that_cannot_be_compiled_gets_a_short_message_with_its_line(kind):
+@attrs.frozen
+class InPieces(Ideal):
+    def energy(self, r2, a, b):
+        return np.piecewise(r2, [r2 < 1, r2 >= 1], [np.inf, lambda x: -1 / x])  # fault: InPieces
+
+
+@attrs.frozen
+class Masked(Ideal):
+    def energy(self, r2, a, b):
+        u = np.zeros_like(r2)
+        u[r2 < 1] = np.inf  # fault: Masked
+        return u
+
+
+@attrs.frozen
+class Bessel(Ideal):
+    def energy(self, r2, a, b):
+        return special.k0(r2)  # fault: Bessel
+
+
+@attrs.frozen
+class Periodic(Ideal):
+    spline: object = interpolate.CubicSpline([0, 1, 2], [0, 1, 0], bc_type="periodic")
+
+    def energy(self, r2, a, b):
+        return self.spline(r2)  # fault: Periodic
+
+
+@attrs.frozen
+class Thermal(Ideal):
+    def energy(self, r2, a, b, T):  # fault: Thermal
+        return r2 / T
+
+
+@attrs.frozen
+class ThermalByDefault(Ideal):
+    def energy(self, r2, a, b, kT=1.0):  # fault: ThermalByDefault
+        return r2 / kT
+
+
+@attrs.frozen
+class OfDistance(Ideal):
+    def energy(self, r):  # fault: OfDistance
+        return r
+
+
+@attrs.frozen
+class CutAtAField(pf.Potential):
+    cutoff: float = 2.5  # fault: CutAtAField
+
+    def energy(self, r2, a, b):
+        return 0.0
+
+
+@dataclasses.dataclass
+class CutTwice(pf.Potential):
+    cutoff: float = 2.5  # fault: CutTwice
+
+    def cutoff(self, a, b):  # noqa: F811
+        return self.cutoff
+
+    def energy(self, r2, a, b):
+        return 0.0
+
+
+@pytest.mark.parametrize(
+    ("kind", "mend"),
+    [
+        *((kind, "Use only arithmetic") for kind in (Asks, Misspelt, Delegates, Wordy)),
+        (InPieces, "with `if`"),
+        (Masked, "single numbers"),
+        (Bessel, "Tabulate"),
+        (Periodic, "`spline`, this CubicSpline.\nTabulate"),
+        (Thermal, "not given the temperature"),
+        (ThermalByDefault, "not given the temperature"),
+        (OfDistance, "r2 is the squared distance"),
+        (CutAtAField, "Call the field `range`"),
+        (CutTwice, "Call the field `range`"),
+    ],
+)
+def test_a_method_that_cannot_be_compiled_gets_a_short_message_with_its_line_and_its_mend(kind, mend):
     lines = Path(__file__).read_text().splitlines()
     line = 1 + next(k for k, text in enumerate(lines) if text.endswith(f"fault: {kind.__name__}"))
     with pytest.raises(
         pf.InputError, match=re.escape(f"test_compilation.py, line {line}: {kind.__name__}.")
     ) as error:
         compile_pair(kind())
-    assert len(str(error.value).splitlines()) == 2
+    assert mend in str(error.value)
+    assert len(str(error.value).splitlines()) <= 2

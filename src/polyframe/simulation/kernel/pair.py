@@ -6,6 +6,7 @@ and a plugin's potential runs exactly as a built-in one does.
 
 import math
 import threading
+import warnings
 from typing import Any
 
 import attrs
@@ -13,10 +14,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import NumbaExperimentalFeatureWarning
 from numpy.typing import ArrayLike
 
 from polyframe.core.parts import Potential
 from polyframe.core.records import Array
+from polyframe.core.signatures import check_signatures
 from polyframe.simulation.kernel.cache import c_function
 from polyframe.simulation.kernel.memory import BATCH
 from polyframe.simulation.kernel.pointers import primitive
@@ -116,7 +119,8 @@ def _compile_methods(potential: Potential, source: Translation) -> None:
     for name, arguments in _ARGUMENTS.items():
         method = getattr(source, name)
         try:
-            method.compile(arguments)
+            with warnings.catch_warnings(action="ignore", category=NumbaExperimentalFeatureWarning):
+                method.compile(arguments)
         except Exception as error:
             raise refusal(potential, source.codes, name, str(error)) from None
         kind = method.overloads[arguments].signature.return_type
@@ -126,6 +130,9 @@ def _compile_methods(potential: Potential, source: Translation) -> None:
 
 def compile_pair(potential: Potential) -> Pair:
     """The compiled form of a potential, as it and everything that it reaches stand now."""
+    check_signatures(potential)
+    if pair := _compiled.get(Translation(potential, digest_only=True).digest):
+        return pair
     source = Translation(potential)
     with _lock:
         if source.digest not in _compiled:

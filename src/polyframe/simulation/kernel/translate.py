@@ -10,8 +10,9 @@ import inspect
 import sys
 from collections.abc import Iterator, Mapping
 from enum import Enum
+from pathlib import Path
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numba
@@ -19,7 +20,9 @@ import numpy as np
 from numba.extending import is_jitted
 
 from polyframe.core.parts import Potential
+from polyframe.simulation.kernel import scalars
 from polyframe.simulation.kernel.constants import Absent, Word
+from polyframe.simulation.kernel.libraries import Dictionary, substitute
 
 # These flags keep infinities, which a hard core needs.
 _OPTIONS = {
@@ -30,7 +33,7 @@ _OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
-_LIBRARIES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
+_LIBRARIES = {"numpy", "numba", "scipy", *sys.stdlib_module_names} - {"__main__"}
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -41,7 +44,7 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
 
 
 def _from_library(module: str | None) -> bool:
-    return (module or "").partition(".")[0] in _LIBRARIES - {"__main__"}
+    return (module or "").partition(".")[0] in _LIBRARIES or module == scalars.__name__
 
 
 def _bind(function: Any, owner: Any) -> Any:
@@ -57,9 +60,13 @@ def _bind(function: Any, owner: Any) -> Any:
 
 
 class Translation:
-    """The `cutoff` and `energy` of one potential, ready to compile, and their `digest`."""
+    """The `cutoff` and `energy` of one potential, ready to compile, and their `digest`.
 
-    def __init__(self, potential: Potential) -> None:
+    With `digest_only` they are left as plain functions, which takes a third of the time.
+    """
+
+    def __init__(self, potential: Potential, *, digest_only: bool = False) -> None:
+        self._digest_only = digest_only
         self._hash = hashlib.sha256()
         self._copies: dict[int, Any] = {}
         self._originals: list[Any] = []  # Kept alive, so that their ids stay theirs.
@@ -79,11 +86,23 @@ class Translation:
                 done.add((number, name))
                 self._attribute(number, original, stand_in, name)
         self.digest = self._hash.hexdigest()[:32]
+        self.cutoff, self.energy = (
+            self._with_only(root.cutoff, "a, b"),
+            self._with_only(root.energy, "r2, a, b"),
+        )
         # Names end up as symbols, which must not clash with those of code that another process cached.
         for function in self._functions:
             function.__qualname__ += f"_{self.digest}"
-        self.cutoff, self.energy = root.cutoff, root.energy
-        self.codes = [function.__code__ for function in self._functions if function.__name__ != "method"]
+        codes = (function.__code__ for function in self._functions if function.__name__ != "method")
+        self.codes = [code for code in codes if Path(code.co_filename).parent != Path(__file__).parent]
+
+    def _with_only(self, method: Any, names: str) -> Any:
+        """A method whose further parameters take their defaults, which only a compiled caller fills in."""
+        if not is_jitted(method) or not method.py_func.__defaults__:
+            return method
+        scope = {"__name__": __name__, "_method_": method}
+        exec(f"def method({names}): return _method_({names})", scope)
+        return self._jit(cast(FunctionType, scope["method"]))
 
     def _note(self, *facts: Any) -> None:
         self._hash.update(repr(facts).encode())
@@ -102,8 +121,10 @@ class Translation:
     def _value(self, value: Any) -> Any:
         if is_jitted(value):
             value = value.py_func
+        value = substitute(value)
         if isinstance(value, MethodType) and isinstance(value.__func__, FunctionType):
-            return self._jit(_bind(self._function(value.__func__), self._value(value.__self__)))
+            function, owner = self._function(value.__func__), self._value(value.__self__)
+            return function if self._digest_only else self._jit(_bind(function, owner))
         if isinstance(value, FunctionType) and not _from_library(value.__module__):
             return self._function(value)
         if isinstance(value, list | tuple):
@@ -114,6 +135,9 @@ class Translation:
                 return type(value)(*items)
             # Only a tuple of one type can be indexed by a variable, and a study file may give [1, 1.5].
             return tuple(map(float, items)) if set(map(type, items)) == {int, float} else tuple(items)
+        if Dictionary.can_hold(value):
+            self._note(list(value))
+            return Dictionary({key: self._value(item) for key, item in value.items()})
         if isinstance(value, np.ndarray):
             self._note(value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest())
             return value.copy()
@@ -141,6 +165,8 @@ class Translation:
         return not plain and (kind.__name__ == "SimpleNamespace" or not _from_library(kind.__module__))
 
     def _jit(self, function: FunctionType) -> Any:
+        if self._digest_only:
+            return function
         self._functions.append(function)
         return numba.njit(**_OPTIONS)(function)
 

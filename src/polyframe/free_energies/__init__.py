@@ -1,6 +1,7 @@
 """The built-in free-energy models, and the terms from which they and a plugin's are composed."""
 
 from polyframe import FreeEnergy, hookimpl
+from polyframe.free_energies.from_potential.model import FromPotential
 from polyframe.free_energies.models import BmcslVdw, BmcslVdwAmplitude, SptVdw, TwoMoment, Vdw
 from polyframe.free_energies.terms import (
     amplitude_attraction,
@@ -14,6 +15,7 @@ from polyframe.free_energies.terms import (
 __all__ = [
     "BmcslVdw",
     "BmcslVdwAmplitude",
+    "FromPotential",
     "SptVdw",
     "TwoMoment",
     "Vdw",
@@ -34,4 +36,5 @@ def polyframe_free_energies() -> dict[str, type[FreeEnergy]]:
         "spt-vdw": SptVdw,
         "vdw": Vdw,
         "two-moment": TwoMoment,
+        "from-potential": FromPotential,
     }

@@ -1,0 +1,1 @@
+"""The free energy that is derived from a pair potential."""

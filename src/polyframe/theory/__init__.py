@@ -1,8 +1,10 @@
 """Phase behaviour from a model free energy, by the moment method."""
 
 from polyframe import Task, hookimpl
+from polyframe.core.fit_results import DataPoint, FitResult, FittedPoint
 from polyframe.core.parts import Conventions
 from polyframe.theory.criticality.shifts import Shift, ShiftsResult
+from polyframe.theory.fitting.task import Fit
 from polyframe.theory.moment_free_energy import MomentFreeEnergy
 from polyframe.theory.tasks import CloudShadow, CriticalPoint, PhaseSplit, Shifts, Spinodal, State
 
@@ -10,6 +12,10 @@ __all__ = [
     "CloudShadow",
     "Conventions",
     "CriticalPoint",
+    "DataPoint",
+    "Fit",
+    "FitResult",
+    "FittedPoint",
     "MomentFreeEnergy",
     "PhaseSplit",
     "Shift",
@@ -29,4 +35,5 @@ def polyframe_tasks() -> dict[str, type[Task]]:
         "theory.phase-split": PhaseSplit,
         "theory.state": State,
         "theory.shifts": Shifts,
+        "theory.fit": Fit,
     }

@@ -1,0 +1,1 @@
+"""Fitting a fluid's parameters to cloud points."""

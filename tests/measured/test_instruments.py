@@ -93,6 +93,14 @@ def test_mastersizer_sizes_may_stand_in_a_row_of_their_own_above_each_export(rea
         )
 
 
+def test_a_missing_first_edge_does_not_turn_upper_edges_into_lower_ones(read):
+    mean = np.average(SIZES / math.sqrt(1.2), weights=SECOND)
+    heading, record = row("Sample Name", "D [4, 3]", "User Sizes"), row("clay", mean, "", SECOND[1:])
+    assert read(heading + row("", "", SIZES) + record)["checked"]
+    with pytest.raises(InputError, match=r"D \[4, 3\]"):
+        read(heading + row("", "", "NaN", SIZES[1:]) + record)
+
+
 def test_a_coulter_counter_keeps_edges_and_counts_in_sections_and_may_state_a_mean_volume(read):
     centres = SIZES[:-1] * math.sqrt(1.2)
     volume = np.average(math.pi * centres**3 / 6, weights=FIRST[:-1])

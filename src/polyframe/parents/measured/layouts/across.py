@@ -9,7 +9,7 @@ import numpy as np
 
 from polyframe import InputError
 from polyframe.core.records import Array
-from polyframe.core.tabular import Cell, Row, is_number, numerals
+from polyframe.core.tabular import Cell, Row, is_missing, is_number, numerals
 from polyframe.core.tabular.rows import as_text
 from polyframe.parents.measured import spacing
 from polyframe.parents.measured.headings import Role, meaning
@@ -162,12 +162,11 @@ def _runs_of_sizes(row: Row) -> list[list[int]]:
     def belongs(j: int) -> bool:
         """A bad cell among the sizes, or at their end, is one of them, so that it is refused."""
         before, own, after = numbers[j : j + 3]
-        nearly = (before or after) and numerals.is_nearly_a_number(row.cells[j])
-        return (
-            own
-            or nearly
-            or (before and after and _is_monotonic([*filter(is_number, row.cells[max(0, j - 3) : j + 4])]))
-        )
+        if own or not (before or after):
+            return own
+        near = [*filter(is_number, row.cells[max(0, j - 3) : j + 4])]
+        bad = is_missing(row.cells[j]) or numerals.is_nearly_a_number(row.cells[j])
+        return bad or (before and after and _is_monotonic(near))
 
     runs = [list(run) for inside, run in groupby(range(len(row.cells)), belongs) if inside]
     runs = [run for run in runs if _is_monotonic([row.cells[j] for j in run if numbers[j + 1]])]
@@ -182,6 +181,19 @@ def _are_the_same_classes(upper: Sequence[Cell], lower: Sequence[Cell]) -> bool:
     return bool(np.all(np.abs(second - first)[1:] <= 2 * np.abs(np.diff(first))))
 
 
+def _records_under(sizes: Row, rows: list[Row], span: slice) -> tuple[list[Row], list[Row]]:
+    """The rows of amounts, and the sizes of each. An export that is appended to a sheet brings its own."""
+    records, sizes_of = [], []
+    for row in rows:
+        before = slice(span.start)
+        if span.start and row.cells[before] == sizes.cells[before] and _is_monotonic(row.cells[span]):
+            sizes = row
+        elif 2 * sum(map(is_number, row.cells[span])) > span.stop - span.start:
+            records.append(row)
+            sizes_of.append(sizes)
+    return records, sizes_of
+
+
 def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Table | None:
     """A row of size classes with a row of amounts under it for each record, as a Mastersizer writes."""
     wide = (i for i, row in enumerate(rows[:_PREAMBLE]) if sum(map(is_number, row.cells)) >= _FEWEST_CLASSES)
@@ -192,14 +204,7 @@ def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Ta
     while i + 1 < len(rows) and _are_the_same_classes(rows[i].cells[span], rows[i + 1].cells[span]):
         i += 1  # from rows of edges, down to the row of centres that heads the table
     sizes = rows[i]
-    records, sizes_of = [], []
-    for row in rows[i + 1 :]:
-        # Each export that is appended to a sheet brings its own row of sizes.
-        if run[0] and row.cells[: run[0]] == sizes.cells[: run[0]] and _is_monotonic(row.cells[span]):
-            sizes = row
-        elif 2 * sum(map(is_number, row.cells[span])) > len(run):
-            records.append(row)
-            sizes_of.append(sizes)
+    records, sizes_of = _records_under(sizes, rows[i + 1 :], span)
     label = as_text(sizes.at(run[0] - 1)) if run[0] else ""
     labelled = meaning(label).role == Role.SIZE and not any(is_number(row.at(run[0] - 1)) for row in records)
     malvern = names_a_mastersizer(rows[: i + 1])
@@ -216,9 +221,7 @@ def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Ta
     as_columns = (
         options.amount or options.column or any(meaning(n).role == Role.AMOUNT for n in names[:_PREAMBLE])
     )
-    if labelled and not malvern and as_columns:
-        sizes = rows[i]
-    else:
+    if malvern or not (labelled and as_columns):
         k = choose_record(names, options, account)
         sizes, records, names = sizes_of[k], [records[k]], ["Percent" if malvern else "Share"]
         above += _settings(heading, records[0])
@@ -229,7 +232,7 @@ def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Ta
         rows=tuple(
             Row(f"{sizes.place}, cell {j + 1}", tuple(r.at(j) for r in (sizes, *records))) for j in run
         ),
-        above=above or (Row(sizes.place, (label,)),),
+        above=above,
         unread=(Row(f"{sizes.place}, cell {span.stop + 1}", last),) if len(last) == 1 and stray else (),
         # With two runs of sizes the export holds two weightings, so the usual one cannot be assumed.
         format=MASTERSIZER if malvern and (len(runs) == 1 or options.weighting) else None,

@@ -18,6 +18,8 @@ def commas_are_in_numbers(lines: list[str], decimal: Mark | None) -> bool:
         return True
     above = lines[: lines.index(data[0])]
     heading = [meaning(str(clean(cell))) for cell in split(above[-1], ",")] if above else []
+    if len(heading) > 2 and data[0].count(",") > 1:
+        return False
     # "Size, nm" is one heading.
     two_headings = len(heading) == 2 and not (heading[1].only_unit and heading[1].role == Role.SIZE)
     if two_headings and any(said.role != Role.OTHER for said in heading):

@@ -188,6 +188,10 @@ def _fitted(names: list[str], body: list[Row]) -> tuple[list[str], str | None]:
         )
         if counts_rows and meaning(names[0]).role != Role.ASIDE:
             return ["", *names], None
+        if len(body) > 3 and [as_text(row.cells[-1]) for row in body] == [
+            str(k + 1) for k in range(len(body))
+        ]:
+            return [*names, "#"], None
     for row in body:
         if any(map(is_value, row.cells[len(names) :])):
             return names, (

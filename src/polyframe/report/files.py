@@ -10,6 +10,7 @@ import attrs
 from polyframe.core.errors import InputError, PolyframeError
 from polyframe.core.result import Result
 from polyframe.core.results import Snapshot
+from polyframe.report.comparison import beside_theory, different_fluids
 from polyframe.report.contents import find, unit_of
 from polyframe.report.figures import overview
 from polyframe.report.figures.gallery import sheets_of
@@ -32,7 +33,7 @@ def write(results: Mapping[str, Result], folder: Path, formats: Iterable[str]) -
     sections = []
     for name, stem in file_stems(results).items():
         result, unit = results[name], origin.unit(name)
-        tables = tables_of(result, unit)
+        tables = tables_of(result, unit) + beside_theory(name, results, origin)
         stems = file_stems(table.name for table in tables)
         sheets = sheets_of(result, unit or unit_of(result), overview.binodal_beside(name, fluids))
         sheets += overview.comparison(name, fluids, origin)
@@ -53,7 +54,9 @@ def write(results: Mapping[str, Result], folder: Path, formats: Iterable[str]) -
         output.picture(sheet, sheet.name if sheet.name == overview.NAME else f"figures/{sheet.name}")
         for sheet in overview.phase_diagrams(fluids)
     ]
-    output.save("report.html", page.whole(origin, diagrams, sections).encode())
+    output.save(
+        "report.html", page.whole(origin, different_fluids(results, origin), diagrams, sections).encode()
+    )
     return output.written[::-1]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import quad
 
 from polyframe import Potential
+from polyframe.core.signatures import check_signatures
 from polyframe.testing.rule import require
 
 Sizes = tuple[float, float]
@@ -42,6 +43,7 @@ def _require_same(first: float, second: float, what: str, other: str) -> None:
 
 
 def cutoff_is_finite(potential: Potential, sizes: Sizes) -> None:
+    check_signatures(potential)
     for a, b in _pairs(sizes):
         cutoff = potential.cutoff(a, b)
         require(0 <= cutoff < math.inf, f"{_call('cutoff', a, b)} is {cutoff}. Truncate the potential.")
@@ -58,7 +60,7 @@ def energy_is_a_number_inside_the_cutoff(potential: Potential, sizes: Sizes) -> 
     for point in _points(potential, sizes):
         energy = potential.energy(*point)
         require(
-            isinstance(energy, int | float | np.number) and energy > -math.inf,
+            np.ndim(energy) == 0 and np.asarray(energy).dtype.kind in "biuf" and energy > -math.inf,
             f"{_call('energy', *point)} is {energy}. It must be a number, or math.inf in a hard core.",
         )
 

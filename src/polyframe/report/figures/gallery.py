@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
+from polyframe.core.fit_results import FitResult
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
@@ -75,6 +76,12 @@ def _choices(result: Result) -> Iterator[Choice]:
                 "The unseparated parent. A metastable state would separate, and an unstable one at once."
             )
             yield "isotherm", caption, _each("isotherm", "y", "beta_p", "compressibility_factor", "energy")
+    elif isinstance(result, FitResult):
+        yield (
+            "fit",
+            "The cloud points with the fitted curve, and their residuals.",
+            _views("fit", "residuals"),
+        )
     elif isinstance(result, StateResult):
         caption = "Distributions of the density, the volume fraction, the energy and the energy per particle."
         yield "fluctuations", caption + classes_note(result), _views("p_n", "p_eta", "p_energy", "p_u")
@@ -139,7 +146,7 @@ def _of_a_sweep(sweep: SweepResult) -> Iterator[Choice]:
     panels = _each("sweep", "y", *quantities_of(sweep)[:_MOST_PANELS])
     if isinstance(steps[0], CriticalPointResult | SpinodalResult):
         panels.append({"view": "sweep", "x": "eta"})
-    elif isinstance(steps[0], EquationOfStateResult | PhaseSplitResult):
+    elif isinstance(steps[0], EquationOfStateResult | PhaseSplitResult | FitResult):
         panels = []
     elif curves := [step for step in steps if isinstance(step, CloudShadowResult)]:
         # Each shadow's mean size has a panel of its own: beside the gap between the two, a trend is lost.

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 from matplotlib.axes import Axes
 
 from polyframe.core.errors import InputError
+from polyframe.core.fit_results import FitResult
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudShadowResult,
@@ -28,6 +29,7 @@ from polyframe.report.figures.views import (
     critical,
     diagram,
     equation_of_state,
+    fit,
     functions,
     split,
     sweep,
@@ -52,6 +54,8 @@ def views_of(result: Result) -> dict[str, View]:
         return {"diagram": cloud.diagram, "shadows": cloud.shadows, **of_size}
     if isinstance(result, SpinodalResult):
         return {"diagram": diagram.spinodal}
+    if isinstance(result, FitResult):
+        return {"fit": fit.data_and_curve, "residuals": fit.residuals}
     if isinstance(result, EquationOfStateResult):
         return {"isotherm": equation_of_state.isotherm}
     if isinstance(result, CriticalPointResult):

@@ -56,10 +56,12 @@ class _Grid(NamedTuple):
     left_out: int
 
 
-def whole(origin: Provenance, diagrams: Sequence[Picture], sections: Sequence[Section]) -> str:
+def whole(
+    origin: Provenance, notices: Sequence[str], diagrams: Sequence[Picture], sections: Sequence[Section]
+) -> str:
     """The page. It has no script, and loads nothing."""
     template = _templates().get_template("page.html")
-    return template.render(origin=origin, diagrams=diagrams, sections=sections)
+    return template.render(origin=origin, notices=notices, diagrams=diagrams, sections=sections)
 
 
 def fragment(result: Result) -> str:

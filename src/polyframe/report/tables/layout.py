@@ -10,6 +10,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from polyframe.core.fit_results import FitResult
 from polyframe.core.result import Result
 from polyframe.core.results import (
     CloudPoint,
@@ -44,6 +45,7 @@ from polyframe.report.contents import (
     words_of,
 )
 from polyframe.report.notation import Cell, Number
+from polyframe.report.tables import fit
 from polyframe.report.tables.table import COST, Role, Row, Table, in_unit
 
 
@@ -77,6 +79,10 @@ class _Layout:
     critical_temperature: float | None = None
 
     def add_result(self, result: Result, keys: Row) -> None:
+        if isinstance(result, FitResult):
+            for role, name, own, cells in fit.rows_of(result, scale_of(result) or self.fallback):
+                self._new_row(role, name, keys | own).update(cells)
+            return
         if not isinstance(result, SweepResult):
             self.unit = scale_of(result) or self.fallback
             self.critical_temperature = critical_temperature(result)

@@ -12,6 +12,7 @@ from rich.text import Text
 from polyframe.core.result import Result
 from polyframe.core.results import SweepResult
 from polyframe.core.scales import scale_of
+from polyframe.report.comparison import beside_theory, different_fluids
 from polyframe.report.contents import number_at
 from polyframe.report.notation import heading, indents, rounded, shown
 from polyframe.report.provenance import Provenance
@@ -24,6 +25,8 @@ _GAP = 2
 _CAPTIONS = {
     "dense_points": "Beyond the freezing of hard spheres:",
     "critical_points": "All critical points:",
+    "beside theory": "Beside the theory of the same fluid:",
+    "predictions": "Predicted:",
 }
 _MAIN_COLUMNS = (
     "cloud.n",
@@ -46,7 +49,7 @@ def print_tables(results: Mapping[str, Result], console: Console) -> None:
     for name, result in results.items():
         kind = origin.kind(name)
         say(printable(name) + (f" ({printable(kind)})" if kind else "") + _cost(result), "bold")
-        for table in tables_of(result, origin.unit(name)):
+        for table in tables_of(result, origin.unit(name)) + beside_theory(name, results, origin):
             if table.role != "answer":
                 continue
             if isinstance(result, SweepResult) and table.name != "summary" and len(table.rows) > _MOST_ROWS:
@@ -67,6 +70,8 @@ def print_tables(results: Mapping[str, Result], console: Console) -> None:
         own = [printable(name) for name in units if units[name] == unit]
         where = "" if len(own) == len(results) else f"In {', '.join(own)}: "
         say(f"{where}Size 1 is {unit.value:.4g} {printable(unit.unit)}, and n is per cube of that side.\n")
+    for notice in different_fluids(results, origin):
+        say(f"{printable(notice)}\n", "yellow")
     for name, message in origin.errors.items():
         say(f"{printable(name)} failed: {printable(message, lines=True)}\n", "red")
     for name in origin.pending:

@@ -16,6 +16,7 @@ from polyframe.core.lengths import (
 from polyframe.core.links import bound, names_a_task, with_needs
 from polyframe.core.parts import Parent
 from polyframe.core.plain import plain
+from polyframe.core.signatures import check_signatures
 from polyframe.core.task import Task
 from polyframe.core.units import Length
 from polyframe.study.input.description import describe
@@ -155,6 +156,8 @@ class Planner:
                 f"none. Add a [{role}] table, with one of the kinds: {', '.join(self.registry.kinds(role))}."
             )
         check_part(role, offered[role])
+        if role == "potential":
+            check_signatures(offered[role])
         return offered[role]
 
     def _others(self, task: Task, available: Mapping[str, Any], naming: tuple[str, ...]) -> dict[str, Any]:

@@ -1,8 +1,9 @@
-"""Trials per CPU second of the kernel, against an all-pairs loop and LAMMPS. docs/benchmarks.md has the method.
+"""Trials per CPU second of the kernel, against an all-pairs loop, LAMMPS and HOOMD-blue.
 
-Name sections to run only those, as in `python benchmarks/bench_kernel.py baseline volume`.
+docs/benchmarks.md has the method. Name sections to run only those: `python benchmarks/bench_kernel.py baseline volume`.
 """
 
+import math
 import os
 import re
 import resource
@@ -13,12 +14,18 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import attrs
+import hoomd_hpmc
 import numpy as np
 from all_pairs import AllPairs
 from fluids import LIQUID, ONE_SIZE, ONE_SIZE_LIQUID, SUPERCRITICAL, cpu_seconds, race
 from lammps_gcmc import Lammps
+from polyframe_colloids import HardSphere
 
 import polyframe as pf
+from polyframe.simulation.ensemble.microstates import Configuration
+from polyframe.simulation.ensemble.sizes import SizeGrid
+from polyframe.simulation.kernel.box import Box
+from polyframe.simulation.kernel.plan import first_plan
 
 VOLUME = 11390
 CASES = {
@@ -71,6 +78,41 @@ def lammps():
             rates.append((own, 4 * peer.trials_per_step / cpu_seconds(peer.run_steps, 4)))
             counts.append((box.count, peer.count))
         report(name, np.array(rates), "mean N = {:.0f} and {:.0f}".format(*np.mean(counts, axis=0)))
+
+
+def hard_spheres(count, eta=0.35):
+    """A box that only displaces spheres of 20 sizes from 0.8 to 1.2, melted from a lattice, and its side."""
+    sizes, slots, cells = np.linspace(0.8, 1.2, 20), np.arange(count) % 20, math.ceil((count / 4) ** (1 / 3))
+    grid = SizeGrid(lower=sizes, upper=sizes, share=np.full(20, 0.05), bin=np.arange(20))
+    sites = np.indices([2 * cells] * 3).reshape(3, -1).T
+    sites = np.random.default_rng(1).permutation(sites[sites.sum(axis=1) % 2 == 0])[:count]
+    volume, moves = math.pi / 6 * np.sum(sizes[slots] ** 3) / eta, pf.Moves(displace=1)
+    box = Box(
+        HardSphere(), grid, volume, beta=1.0, ln_activity=np.zeros(20), load=np.zeros(20, int),
+        plan=first_plan(grid, moves), seed=np.random.SeedSequence(1),
+        configuration=Configuration(positions=sites / (2 * cells), sizes=sizes[slots], slots=slots),
+    )  # fmt: skip
+    for _ in range(2):
+        box.tune(1_000_000, moves)
+    return box, volume ** (1 / 3)
+
+
+def hoomd():
+    """Displacements of hard spheres, against HOOMD-blue's HPMC."""
+    if not hoomd_hpmc.installed():
+        print("  Skipped, as HOOMD-blue was not found. benchmarks/hoomd_hpmc.py says how to install it.")
+        return
+    for count in 400, 5700:
+        box, side = hard_spheres(count)
+        before = np.array(box.acceptance["displace"])
+        box.run(200_000)
+        acceptance = np.divide(*(box.acceptance["displace"] - before))
+        peer, rows = hoomd_hpmc.Hoomd(box.configuration(), side, acceptance), []
+        for _ in range(15):
+            rows.append((500_000 / cpu_seconds(box.run, 500_000), *peer.run(70_000)))
+        peer.close()
+        rows = np.array(rows)
+        report(f"N = {count}", rows[:, :2], f"acceptance {acceptance:.2f} and {rows[:, 2].mean():.2f}")
 
 
 @attrs.frozen
@@ -137,7 +179,7 @@ def in_new_process(statement, environment=None):
 
 
 if __name__ == "__main__":
-    for section in memory, baseline, avx2, lammps, plugin, volume:
+    for section in memory, baseline, avx2, lammps, hoomd, plugin, volume:
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             print(section.__doc__, flush=True)
             section()

@@ -82,6 +82,12 @@ def all_pairs_energy(potential, configuration, volume):
     return math.fsum(energies)
 
 
+def tail_energy(potential, grid, state, volume):
+    """The tail takes each size to be the centre of its slot."""
+    sizes = grid.centre[state.slots]
+    return np.sum(potential.tail_integral(sizes[:, None], sizes)) / (2 * volume)
+
+
 def z_score(series, expected, blocks=50):
     """How many standard errors the mean of each column lies from its expected value."""
     series = np.asarray(series, dtype=float)

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
-QUICK = "after_any_moves or size_classes or squeeze or (two_interacting and holes) or collection_matrix"
+QUICK = (
+    "after_any_moves or size_classes or squeeze or (two_interacting and (holes or scan)) or collection_matrix"
+)
 
 
 def run_generic(*arguments):

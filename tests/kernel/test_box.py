@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import attrs
 import numpy as np
 import pytest
-from kernel.boxes import Ideal, SquareWell, discrete, make_box, schulz
+from kernel.boxes import Ideal, SquareWell, discrete, make_box, pairs, schulz
 
 import polyframe as pf
 from polyframe.core.stopping import Stopped, stop_flag
@@ -137,6 +137,25 @@ class Endless(Ideal):
 class Undefined(Ideal):
     def energy(self, r2, a, b):
         return np.sqrt(r2 - 0.5)
+
+
+@attrs.frozen
+class Dented(SquareWell):
+    """The core is smaller for a band of sizes that lies between those that are probed first."""
+
+    def energy(self, r2, a, b):
+        contact = (a + b) / 2 * (0.8 if 0.96 < a < 1.0 and 0.96 < b < 1.0 else 1.0)
+        return np.inf if r2 < contact**2 else 0.0
+
+
+def test_displacements_reach_a_dent_in_a_hard_core():
+    start = Configuration(positions=np.eye(3)[:2] / 2, sizes=np.full(2, 0.98), slots=np.full(2, 52))
+    box = make_box(Dented(1.0), GRID, 47, 0.1, moves=pf.Moves(displace=1), configuration=start)
+    closest = np.inf
+    for _ in range(500):
+        box.run(50)
+        closest = min(closest, pairs(box.configuration(), 47)[0][0] ** 0.5)
+    assert 0.8 * 0.98 < closest < 0.9 * 0.98
 
 
 def test_an_infinite_cutoff_is_refused():

@@ -91,6 +91,17 @@ class Soft(pf.Potential):
         return 3 * (1 - r2 / (a + b) ** 2)
 
 
+@attrs.frozen
+class Unmixing(pf.Potential):
+    """Hard spheres whose unlike pairs come less close than the mean diameter."""
+
+    def cutoff(self, a, b):
+        return (a + b) / 2 + abs(a - b)
+
+    def energy(self, r2, a, b):
+        return math.inf
+
+
 def exact_states(potential, sizes, volume, z, beta):
     """The chances of no particle, of one of either size, and of each pair of sizes, by quadrature."""
 
@@ -112,7 +123,7 @@ def exact_states(potential, sizes, volume, z, beta):
 
 
 def two_particle_box(potential, moves, core_energy, pitch):
-    grid, volume = discrete(0.7, 1.0), (2 * potential.cutoff(1, 1)) ** 3
+    grid, volume = discrete(0.7, 1.0), (2 * max(potential.cutoff(1, 1), potential.cutoff(0.7, 1))) ** 3
     plan = attrs.evolve(first_plan(grid, moves), core_energy=core_energy, pitch=pitch)
     box = make_box(potential, grid, volume, 3 / volume, temperature=0.6, plan=plan, power=0)
     box.set_bias(Bias(first=0, ln_weights=np.zeros(3)))
@@ -129,7 +140,7 @@ def two_particle_box(potential, moves, core_energy, pitch):
 )
 @pytest.mark.parametrize(
     "potential",
-    [LJSize(range=1.3, tail=True), LJAmplitude(range=1.3, tail=True), SquareWell(), Soft()],
+    [LJSize(range=1.3, tail=True), LJAmplitude(range=1.3, tail=True), SquareWell(), Soft(), Unmixing()],
     ids=repr,
 )
 def test_up_to_two_interacting_particles_have_their_exact_distribution(potential, moves, core_energy, pitch):

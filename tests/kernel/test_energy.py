@@ -1,4 +1,4 @@
-"""The running energy, and the pressure, against sums over all pairs."""
+"""The running energy against sums over all pairs."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kernel.boxes import SquareWell, all_pairs_energy, discrete, make_box, pairs, schulz, z_score
+from kernel.boxes import SquareWell, all_pairs_energy, discrete, make_box, schulz, tail_energy
 
 import polyframe as pf
 from polyframe.potentials import LJAmplitude, LJSize
@@ -27,12 +27,6 @@ class Unlike(pf.Potential):
         return 0.3 + a * b * math.exp(-r2)
 
 
-def tail_energy(potential, grid, state, volume):
-    """The tail takes each size to be the centre of its slot."""
-    sizes = grid.centre[state.slots]
-    return np.sum(potential.tail_integral(sizes[:, None], sizes)) / (2 * volume)
-
-
 def assert_energy_is_right(box, potential, volume):
     state = box.configuration()
     expected = all_pairs_energy(potential, state, volume) + tail_energy(potential, box._grid, state, volume)
@@ -41,7 +35,7 @@ def assert_energy_is_right(box, potential, volume):
 
 @settings(max_examples=40)
 @given(
-    potential=st.sampled_from([LJSize(), LJAmplitude(tail=True), SquareWell(), Unlike()]),
+    potential=st.sampled_from([LJSize(), LJAmplitude(tail=True), SquareWell(), SquareWell(1.0), Unlike()]),
     grid=st.sampled_from([schulz(cutoff=1.8, slots=96), discrete(1.0), discrete(0.4, 1.0, 1.8)]),
     room=st.sampled_from([1.0, 1.01, 1.5]),
     z=st.sampled_from([0.001, 0.05, 0.2]),
@@ -64,6 +58,17 @@ def test_a_box_with_several_size_classes_and_regions_misses_no_pair(moves):
     box.run(400_000)
     assert box.count > 6000
     assert_energy_is_right(box, LJSize(), 45_000)
+
+
+@pytest.mark.parametrize("potential", [SquareWell(1.0), SquareWell(1.1)], ids=repr)
+@pytest.mark.parametrize("z", [0.5, 300])
+def test_short_ranges_in_wide_cells_miss_no_pair(potential, z):
+    """The search then takes the eight cells at a corner, until one of them overflows."""
+    grid = discrete(0.45, 0.8, 1.0)
+    box = make_box(potential, grid, 700, z, temperature=1.0, moves=PLAIN)
+    for _ in range(3):
+        box.tune(40_000, PLAIN)
+        assert_energy_is_right(box, potential, 700)
 
 
 def test_a_droplet_in_a_nearly_empty_box_misses_no_pair():
@@ -111,46 +116,3 @@ def test_nist_configurations_have_their_published_energies(reference, number, en
         for with_tail in (False, True)
     )
     assert (f"{cut:#.5g}", f"{whole - cut:#.5g}") == (energy, tail)
-
-
-@pytest.mark.parametrize("potential", [LJSize(), LJAmplitude(tail=True), SquareWell()], ids=repr)
-def test_measured_pressure_is_the_all_pairs_response_to_a_squeeze(potential):
-    grid = schulz(cutoff=1.8, slots=96)
-    box = make_box(potential, grid, 800, 0.15, temperature=2.0)
-    samples = box.sample(1, 50_000, np.ones((96, 1)), pressure=True)
-    state = box.configuration()
-    r2, a, b = pairs(state, 800)
-
-    def energies(scale):
-        squeezed = r2 * scale**2
-        return np.where(
-            squeezed < potential.cutoff(a, b) ** 2, np.vectorize(potential.energy)(squeezed, a, b), 0
-        )
-
-    gentle, firm = (np.expm1((energies(1) - energies(s)) / 2).sum() / math.log(s**3) for s in (0.998, 0.996))
-    expected = box.count + 2 * gentle - firm + tail_energy(potential, box._grid, state, 800) / 2
-    assert samples.beta_p[0] * 800 == pytest.approx(expected, rel=1e-6)
-
-
-def test_hard_spheres_have_the_carnahan_starling_pressure():
-    box = make_box(SquareWell(1.0), discrete(1), 343, 4.0)
-    box.run(50_000)
-    samples = box.sample(15_000, 200, np.ones((1, 1)), pressure=True)
-    n = samples.moments.mean() / 343
-    eta = math.pi / 6 * n
-    assert abs(z_score(samples.beta_p, n * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3)) < 4
-
-
-@pytest.mark.parametrize("potential", [LJSize(range=1.5, tail=True), SquareWell()], ids=repr)
-def test_pressure_obeys_the_gibbs_duhem_relation(potential):
-    """βP = ∫ n d(ln z), which holds only if steps, the cutoff and the tail are all counted."""
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    grid, integral = discrete(0.8, 1.1), 0.0
-    for seed, (z, weight) in enumerate(zip(0.1 * (nodes + 1), 0.1 * weights, strict=True)):
-        box = make_box(potential, grid, 216, z, temperature=2.0, seed=seed)
-        box.run(20_000)
-        integral += weight / z * box.sample(10_000, 60, np.ones((2, 1))).moments[:, 0] / 216
-    box = make_box(potential, grid, 216, 0.2, temperature=2.0, seed=9)
-    box.run(20_000)
-    beta_p = box.sample(10_000, 200, np.ones((2, 1)), pressure=True).beta_p
-    assert abs(z_score(beta_p - integral, 0)) < 4

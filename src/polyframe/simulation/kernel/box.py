@@ -5,7 +5,6 @@ import math
 import threading
 from typing import Any
 
-import attrs
 import numpy as np
 from numba import types
 from numpy.typing import NDArray
@@ -21,12 +20,12 @@ from polyframe.simulation.kernel import memory
 from polyframe.simulation.kernel.cache import c_function
 from polyframe.simulation.kernel.layout import SIDE
 from polyframe.simulation.kernel.loop import execute
-from polyframe.simulation.kernel.measurements import SQUEEZE
 from polyframe.simulation.kernel.model import model_of
 from polyframe.simulation.kernel.plan import MovePlan
 from polyframe.simulation.kernel.proposals import proposals_of
 from polyframe.simulation.kernel.radii import radii_of
 from polyframe.simulation.kernel.ranges import check_side
+from polyframe.simulation.kernel.squeeze import squeezes_of
 from polyframe.simulation.kernel.storage import Storage, configuration_of, particles_of
 from polyframe.simulation.kernel.tuning import Census, adapt_core, adapt_mix, adapt_steps, scan_pitch
 
@@ -88,7 +87,7 @@ class Box:
             random_a=a, random_b=b, random_c=c, random_counter=counter,
             beta=beta, volume=volume, unit2=(self._side / 2**32) ** 2,
             slots=slots, slot_count=len(self._slots),
-            pair_energies=model.pair.energies.address, bin=grid.bin, bins=grid.bins,
+            pair_energies=model.pair.energies.address, bin=grid.bin, bins=grid.bins, athermal=model.shape.athermal,
             tail_terms=model.tail.shape[1], tail_factors=model.tail, tail_sums=np.zeros(model.tail.shape[1:]),
             tallies=np.zeros(plan.shares.shape, memory.TALLY),
         )  # fmt: skip
@@ -143,12 +142,19 @@ class Box:
         """Make `count` measurements, each after `interval` trials. `table` (slots, K) defines the moments."""
         if table.ndim != 2 or len(table) != len(self._slots):
             raise ValueError("The table of moments needs a row for each slot.")
-        # A squeeze brings in pairs from beyond the cutoff, so its search reaches this much further.
-        further = math.ceil(2 * self._slots["reach"].max() * (1 / (1 - 2 * SQUEEZE) - 1)) + 1
         state = self._memory
+        state.set(squeeze_count=0)
+        if pressure:
+            chosen = squeezes_of(self._model, state["beta"])
+            squeezes = np.zeros(len(chosen.nodes), memory.SQUEEZE)
+            squeezes["node"], squeezes["weight"] = chosen.nodes, chosen.weights
+            state.set(
+                squeezes=squeezes, squeeze_count=len(squeezes), two_sided=chosen.two_sided,
+                squeeze_limit=chosen.limit, squeeze_radius=chosen.radius,
+            )  # fmt: skip
         state.set(
             interval=interval, taken=0, wanted=count, table=table, columns=table.shape[1],
-            pressure=further if pressure else 0, out_energy=np.zeros(count), out_beta_p=np.zeros(count),
+            out_energy=np.zeros(count), out_beta_p=np.zeros(count),
             out_load=np.zeros(count, np.int64), out_moments=np.zeros((count, table.shape[1])),
             out_counts=np.zeros((count, self._grid.bins), np.uint32),
         )  # fmt: skip
@@ -255,14 +261,16 @@ class Box:
         self._slots["group"], self._slots["jump"] = plan.group, self._proposals.jump
         self._slots["displacement"] = step[plan.group]
         self._radii = radii_of(self._model, plan.core_energy, self._memory["beta"], self._side)
-        for name, values in attrs.asdict(self._radii, recurse=False).items():
-            self._slots[name] = values
+        for name in "reach", "core", "shell", "bond_gain":
+            self._slots[name] = getattr(self._radii, name)
         self.set_activity(self._ln_activity)
         self._memory.set(
             next_action=-1,
             actions=self._proposals.actions,
             action_shift=33 - len(self._proposals.actions).bit_length(),
             seeks_holes=plan.pitch > 0 or self._radii.core.any(),
+            hard_cores=self._radii.hard,
+            longest_reach=self._radii.reach.max(),
             exchange_trials=SCAN_TRIALS if plan.pitch else 1,
             **self._radii.lattice(plan.pitch / self._side),
         )
@@ -278,7 +286,7 @@ class Box:
             )
         self._storage = Storage(self._memory, particles, len(self._plan.shares))
         remaining = self._memory["remaining"]
-        self._memory.set(arrivals=particles, remaining=len(particles))
+        self._memory.set(cell_count=len(self._memory["cells"]), arrivals=particles, remaining=len(particles))
         self._command(memory.FILL)
         self._memory.set(remaining=remaining)
 

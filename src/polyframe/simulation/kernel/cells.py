@@ -42,7 +42,7 @@ def _set_bounds(nodes: Any, index: int, bounds: Any) -> None:
 
 
 @compiled
-def _new_block(box: State, cell: int) -> Any:
+def new_block(box: State, cell: int) -> Any:
     """Add a block to the end of a cell's chain. Taking the last free node asks Python for more room."""
     home = box.cells[cell]
     region = box.regions[home.region]
@@ -86,11 +86,12 @@ def _free_lane(block: int, mask: int) -> Any:
 def add(box: State, x: int, y: int, z: int, slot: int, size: float, energy: float) -> None:
     cell = cell_of(box, x, y, z, slot)
     block = box.cells[cell].last
-    if block < 0 or box.block_masks[block] == ALL_LANES:
-        block = box.links[block].next if block >= 0 else -1
+    if box.block_masks[block] == ALL_LANES:
+        block = box.links[block].next
         if block < 0:
-            block = _new_block(box, cell)
+            block = new_block(box, cell)
         box.cells[cell].last = block
+        box.spilled += 1
     place = LANES * block + _free_lane(block, box.block_masks[block])
     write(box, place, x, y, z, slot, size, energy)
     show(box.block_masks, place)
@@ -125,9 +126,10 @@ def remove(box: State, place: int) -> None:
         hide(box.node_masks, cell.last)
         if box.links[cell.last].previous >= 0:
             cell.last = box.links[cell.last].previous
+            box.spilled -= 1
 
 
-@compiled
+@inlined
 def replace(box: State, place: int, x: int, y: int, z: int, slot: int, size: float, energy: float) -> None:
     """Give a particle a new position or size."""
     same_group = box.slots[slot].group == box.slots[box.particles[place].slot].group

@@ -1,7 +1,7 @@
 """The compiled loop, and the one function through which Python enters it."""
 
 from polyframe.simulation.kernel.acceptance import collect, macrostate
-from polyframe.simulation.kernel.cells import add
+from polyframe.simulation.kernel.cells import add, new_block
 from polyframe.simulation.kernel.lanes import prefetch
 from polyframe.simulation.kernel.measurements import measure, recount
 from polyframe.simulation.kernel.memory import DISPLACE, FILL, INSERT, READY, RECOUNT, RESIZE, SAMPLE
@@ -92,10 +92,11 @@ def execute(address: int) -> None:
     """Carry out the `command` of the box at an address."""
     box = box_at(address)
     if box.command == FILL:
+        for cell in range(box.cell_count):
+            box.cells[cell].last = new_block(box, cell)
         for k in range(box.remaining):
             new = box.arrivals[k]
-            # Adding zero widens to 64 bits, so that no second version of `add` is compiled.
-            add(box, new.x + 0, new.y + 0, new.z + 0, new.slot + 0, new.size, new.energy)
+            add(box, new.x, new.y, new.z, new.slot, new.size, new.energy)
     elif box.command == RECOUNT:
         recount(box)
     else:

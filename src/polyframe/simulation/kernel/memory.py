@@ -66,6 +66,7 @@ GROUP = _record(count="i8", members=_pointer("i4"))
 ACTION = _record(threshold="u4", below="u2", above="u2")
 # Trials that found their group `empty` are among those attempted.
 TALLY = _record(attempted="i8", accepted="i8", empty="i8")
+SQUEEZE = _record(node="f8", weight="f8", sum="f8")
 
 BOX = _record(
     command="i8", status="i8", remaining="i8", work="i8", work_limit="i8",
@@ -79,17 +80,19 @@ BOX = _record(
     surveying="i8", band="i8", transitions=_pointer("f8"), visits=_pointer("f8"),
     # The moves.
     actions=_pointer(ACTION), action_shift="i8", next_action="i8", next_pick="i8", tallies=_pointer(TALLY),
+    hard_cores="i8", athermal="i8",
     seeks_holes="i8", next_by_holes="i8", screened="i8", blocked="i8", logs=_pointer("f8"),
     groups=_pointer(GROUP), group_count="i8", capacity="i8", ranks=_pointer("i4"),
     trials="i8", wait="i8", exchange_trials="i8",
     # The scan.
     pitch="i8", lattice_radius="i8", lattice_unit="f8", most_bonds="i8",
     layers=_pointer(LAYER), obstacles=_pointer(OBSTACLE),
-    # The cells. A mask has one bit for each lane that is in use.
+    # The cells. A mask has one bit for each lane that is in use. `spilled` counts the blocks in use beyond
+    # the first of each cell.
     particles=_pointer(PARTICLE), arrivals=_pointer(PARTICLE), size_classes=_pointer(SIZE_CLASS),
-    class_count="i8", cells=_pointer(CELL), cell_bounds=_pointer(BOUNDS), links=_pointer(LINK),
+    class_count="i8", cell_count="i8", cells=_pointer(CELL), cell_bounds=_pointer(BOUNDS), links=_pointer(LINK),
     regions=_pointer(REGION), region_bounds=_pointer(BOUNDS), region_count="i8",
-    few_blocks="i8",
+    few_blocks="i8", half_cell="i8", spilled="i8", corner_blocks=_pointer("i4"),
     blocks=_pointer(BLOCK), block_masks=_pointer("u4"),
     nodes=_pointer(NODE), node_masks=_pointer("u4"), node_count="i8", node_capacity="i8",
     roots=_pointer(NODE), root_masks=_pointer("u4"),
@@ -99,7 +102,9 @@ BOX = _record(
     near_r2=_pointer("f8"), near_size=_pointer("f8"), near_energy=_pointer("f8"), spare_energy=_pointer("f8"),
     # Measurements.
     interval="i8", taken="i8", wanted="i8", columns="i8", table=_pointer("f8"), bins="i8", bin=_pointer("i8"),
-    pressure="i8", out_energy=_pointer("f8"), out_load=_pointer("i8"), out_moments=_pointer("f8"),
+    squeezes=_pointer(SQUEEZE), squeeze_count="i8", squeeze_limit=_pointer("f8"), squeeze_radius=_pointer("f8"),
+    two_sided="i8", longest_reach="i8", spare_r2=_pointer("f8"),
+    out_energy=_pointer("f8"), out_load=_pointer("i8"), out_moments=_pointer("f8"),
     out_counts=_pointer("u4"), out_beta_p=_pointer("f8"),
 )  # fmt: skip
 

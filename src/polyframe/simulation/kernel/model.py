@@ -11,7 +11,7 @@ from polyframe.core.records import Array
 from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.pair import Pair, compile_pair
 from polyframe.simulation.kernel.ranges import check_cutoff, check_slots
-from polyframe.simulation.kernel.shape import Shape
+from polyframe.simulation.kernel.shape import Shape, additive_radii
 from polyframe.simulation.kernel.tail import tail_factors
 
 MAX_MODELS = 64
@@ -22,7 +22,8 @@ _models: dict[Any, "Model"] = {}
 
 @attrs.frozen(eq=False)
 class Model:
-    """reach[s] + reach[t] is at least the cutoff of any two sizes in slots s and t.
+    """reach[s] + reach[t] is at least the cutoff of any two sizes in slots s and t, and within hard_core[s] +
+    hard_core[t] their energy is infinite.
 
     `sizes` are the slots' centres. `longest` is the largest cutoff and its two sizes.
     `tail` ends with a row of zeros, for no particle.
@@ -31,6 +32,7 @@ class Model:
     pair: Pair
     sizes: Array
     reach: Array
+    hard_core: Array
     longest: tuple[float, float, float]
     tail: Array
     shape: Shape
@@ -47,16 +49,21 @@ def model_of(potential: Potential, grid: SizeGrid) -> Model:
             if len(_models) >= MAX_MODELS:
                 del _models[next(iter(_models))]
             factors = np.pad(tail_factors(potential, grid.centre), [(0, 1), (0, 0), (0, 0)])
-            reach, longest = _reaches(potential, pair, grid)
-            sizes = grid.centre[np.linspace(0, len(grid.share) - 1, PROBED_SIZES).round().astype(int)]
-            _models[key] = Model(pair, grid.centre, reach, longest, factors, Shape.of(pair, np.unique(sizes)))
+            edges = np.union1d(grid.lower, grid.upper)
+            ends = np.searchsorted(edges, [grid.lower, grid.upper])
+            edges = np.maximum(edges, 1e-9 * edges[-1])
+            reach, longest = _reaches(potential, pair, edges)
+            shape = Shape.of(
+                pair, np.unique(edges[np.linspace(0, len(edges) - 1, PROBED_SIZES).round().astype(int)])
+            )
+            hard_core = _hard_cores(pair, shape, edges)[ends].min(axis=0)
+            _models[key] = Model(
+                pair, grid.centre, reach[ends].max(axis=0), hard_core, longest, factors, shape
+            )
         return _models[key]
 
 
-def _reaches(potential: Potential, pair: Pair, grid: SizeGrid) -> tuple[Array, tuple[float, float, float]]:
-    edges = np.union1d(grid.lower, grid.upper)
-    lower, upper = np.searchsorted(edges, grid.lower), np.searchsorted(edges, grid.upper)
-    edges = np.maximum(edges, 1e-9 * edges[-1])
+def _reaches(potential: Potential, pair: Pair, edges: Array) -> tuple[Array, tuple[float, float, float]]:
     cutoffs = np.array([pair.row(pair.cutoffs, 0.0, a, edges) for a in edges])
     for index in cutoffs.argmin(), cutoffs.argmax():
         i, j = divmod(int(index), len(edges))
@@ -67,4 +74,16 @@ def _reaches(potential: Potential, pair: Pair, grid: SizeGrid) -> tuple[Array, t
     half = cutoffs.diagonal() / 2
     reach = half + (cutoffs - half[:, None] - half).max(axis=1) / 2
     # The margin covers a cutoff that bulges between the edges of a slot.
-    return np.maximum(reach[lower], reach[upper]) * (1 + 1e-4), longest
+    return reach * (1 + 1e-4), longest
+
+
+def _hard_cores(pair: Pair, shape: Shape, edges: Array) -> Array:
+    """The radii that the probed sizes suggest, if they hold for all pairs of edges, and else zeros."""
+    # The margin covers a core that dips between the edges of a slot.
+    radii = np.interp(edges, shape.sizes, additive_radii(shape.contact)) * (1 - 1e-4)
+    for a, radius in zip(edges, radii, strict=True):
+        if not np.all(
+            (pair.row(pair.energies, (radius + radii) ** 2, a, edges) == np.inf) | (radius + radii == 0)
+        ):
+            return np.zeros(len(edges))
+    return np.asarray(radii)

@@ -11,7 +11,14 @@ from polyframe.simulation.kernel.acceptance import accepts, ln_screening, transf
 from polyframe.simulation.kernel.cells import add, hide, remove, replace, show
 from polyframe.simulation.kernel.lanes import subtract_batch
 from polyframe.simulation.kernel.memory import BATCH
-from polyframe.simulation.kernel.neighbours import batches, credit_near, crowded, energy_with_near, search
+from polyframe.simulation.kernel.neighbours import (
+    batches,
+    credit_near,
+    crowded,
+    energy_with_near,
+    search,
+    search_if_free,
+)
 from polyframe.simulation.kernel.pointers import State, compiled, inlined
 from polyframe.simulation.kernel.random import LOW_HALF, below, metropolis, random_bits
 from polyframe.simulation.kernel.scan import POINTS, choose, ln_preference, offset_of, weigh, weight_at
@@ -63,15 +70,18 @@ def displace(box: State, place: int) -> bool:
     dx, dy, dz = _step(bits, limit), _step(bits >> 21, limit), _step(bits >> 42, limit)
     x, y, z = old.x + dx, old.y + dy, old.z + dz
     hide(box.block_masks, place)
-    search(box, x, y, z, slot.reach)
-    energy = energy_with_near(box, old.size, box.near_energy)
-    if not metropolis(box, box.beta * (old.energy - energy)):
-        show(box.block_masks, place)
-        return False
-    _meet_near(box, energy)
-    search(box, old.x, old.y, old.z, slot.reach)
-    _leave_near(box, old.size)
+    accepted, energy = search_if_free(box, x, y, z, slot.reach, slot.core), 0.0
+    # A hard sphere that touches none has no energy, and gives none to its neighbours.
+    if accepted and not (box.athermal and box.near_count == 0 and old.energy == 0):
+        energy = energy_with_near(box, old.size, box.near_energy)
+        accepted = metropolis(box, box.beta * (old.energy - energy))
+        if accepted:
+            _meet_near(box, energy)
+            search(box, old.x, old.y, old.z, slot.reach)
+            _leave_near(box, old.size)
     show(box.block_masks, place)
+    if not accepted:
+        return False
     replace(box, place, x, y, z, old.slot, old.size, energy)
     return True
 
@@ -94,8 +104,10 @@ def resize(box: State, place: int) -> bool:
         target.ln_resize - source.ln_resize + box.logs[box.groups[source.group].count] - box.logs[joined]
     )
     hide(box.block_masks, place)
-    search(box, old.x, old.y, old.z, max(source.reach, target.reach))
+    free = search_if_free(box, old.x, old.y, old.z, max(source.reach, target.reach), target.core)
     show(box.block_masks, place)
+    if not free:
+        return False
     energy = energy_with_near(box, size, box.near_energy)
     if not accepts(box, ln_ratio + box.beta * (old.energy - energy), start, end, 0.0):
         return False
@@ -113,7 +125,7 @@ def insert(box: State, index: int, first: int, by_holes: bool) -> bool:
     x, y, z = first, first >> 32, second
     ln_ratio = slot.ln_insert - box.logs[box.groups[slot.group].count + 1]
     if by_holes and box.pitch:
-        total = weigh(box, x, y, z, index + 0)
+        total = weigh(box, x, y, z, index)
         if total == 0:
             return False
         point = choose(box, total, random_bits(box))
@@ -137,10 +149,11 @@ def insert(box: State, index: int, first: int, by_holes: bool) -> bool:
 def _ln_return(box: State, old: Any) -> float:
     """ln of how much likelier than by a blind choice `insert` is to put a hidden particle back in its place."""
     if box.pitch == 0:
-        return -math.inf if crowded(box, old.x, old.y, old.z, box.slots[old.slot].core) else 0.0
+        blocked = not box.hard_cores and crowded(box, old.x, old.y, old.z, box.slots[old.slot].core)
+        return -math.inf if blocked else 0.0
     point = below(random_bits(box), POINTS)
     dx, dy, dz = offset_of(box, point)
-    total = weigh(box, old.x - dx, old.y - dy, old.z - dz, old.slot + 0)
+    total = weigh(box, old.x - dx, old.y - dy, old.z - dz, old.slot)
     return ln_preference(box, total, point) if weight_at(box, point) > 0 else -math.inf
 
 

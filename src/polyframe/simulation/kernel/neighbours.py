@@ -26,17 +26,28 @@ def batches(box: State) -> Any:
 
 
 @inlined
+def _probe(x: int, y: int, z: int, radius: int) -> tuple[int, int, int, int]:
+    return x >> 16, y >> 16, z >> 16, radius
+
+
+@inlined
+def _list_hits(box: State, count: int, parents: Any, found: Any) -> int:
+    hits, total = box.hits, 0
+    for k in range(count):
+        total = append_lanes(found, total, hits[k], LANES * parents[k])
+    return total
+
+
+@inlined
 def _descend(
     box: State, test: Any, probe: Any, entries: Any, masks: Any, count: int, parents: Any, found: Any
 ) -> int:
     """List the lanes that pass the test, of the first `count` blocks or nodes in `parents`."""
-    hits, total = box.hits, 0
+    hits = box.hits
     # In one loop, each test would wait to learn where the one before it stores its lanes.
     for k in range(count):
         hits[k] = test(entries[parents[k]], probe) & masks[parents[k]]
-    for k in range(count):
-        total = append_lanes(found, total, hits[k], LANES * parents[k])
-    return total
+    return _list_hits(box, count, parents, found)
 
 
 @inlined
@@ -51,16 +62,103 @@ def _find_blocks(box: State, test: Any, probe: Any) -> int:
     return _descend(box, test, probe, box.nodes, box.node_masks, nodes, box.near_nodes, box.near_blocks)
 
 
+@inlined
+def _two_cells(coarse: int, cells: int) -> tuple[int, int]:
+    """Along one axis, the cells on either side of the wall that is nearest to a coarse coordinate."""
+    wall = ((coarse & 0xFFFF) * cells + 0x8000) >> 16
+    return (cells if wall == 0 else wall) - 1, 0 if wall == cells else wall
+
+
+@inlined
+def _blocks_in_reach(box: State, probe: Any) -> tuple[Any, int]:
+    """The blocks that may hold a particle within reach, and their count."""
+    blocks, count = box.corner_blocks, 8
+    if probe[3] + box.longest_reach <= box.half_cell and box.spilled == 0:
+        # The eight cells around the nearest corner hold them all, and take no finding.
+        grid, cells = box.size_classes[0], box.cells
+        xs, ys, zs = (
+            _two_cells(probe[0], grid.nx),
+            _two_cells(probe[1], grid.ny),
+            _two_cells(probe[2], grid.nz),
+        )
+        rows = (
+            xs[0] * grid.ny + ys[0],
+            xs[0] * grid.ny + ys[1],
+            xs[1] * grid.ny + ys[0],
+            xs[1] * grid.ny + ys[1],
+        )
+        nz = grid.nz
+        for k in range(4):
+            blocks[2 * k], blocks[2 * k + 1] = (
+                cells[rows[k] * nz + zs[0]].last,
+                cells[rows[k] * nz + zs[1]].last,
+            )
+    else:
+        blocks, count = box.near_blocks, _find_blocks(box, within_reach, probe)
+    box.work += SEARCH_WORK + BLOCK_WORK * count
+    return blocks, count
+
+
+@compiled
+def gather(box: State, x: int, y: int, z: int, blocks: Any, count: int) -> None:
+    """List in `near` the `hits` in some blocks, with their sizes and their squared distances from a point."""
+    box.near_count = _list_hits(box, count, blocks, box.near)
+    for batch in range(batches(box)):
+        measure_batch(box, BATCH * batch, x, y, z)
+    box.work += PAIR_WORK * box.near_count
+
+
 @compiled
 def search(box: State, x: int, y: int, z: int, reach: int) -> None:
     """List in `near` every particle that one of this reach may touch, with its size and squared distance."""
-    probe = (x >> 16, y >> 16, z >> 16, reach + 0)  # Adding zero widens to 64 bits.
-    blocks = _find_blocks(box, within_reach, probe)
-    count = _descend(box, within_reach, probe, box.blocks, box.block_masks, blocks, box.near_blocks, box.near)
-    box.near_count = count
-    for batch in range(batches(box)):
-        measure_batch(box, BATCH * batch, x, y, z)
-    box.work += SEARCH_WORK + BLOCK_WORK * blocks + PAIR_WORK * count
+    probe = _probe(x, y, z, reach)
+    blocks, count = _blocks_in_reach(box, probe)
+    for k in range(count):
+        box.hits[k] = within_reach(box.blocks[blocks[k]], probe) & box.block_masks[blocks[k]]
+    gather(box, x, y, z, blocks, count)
+
+
+@inlined
+def _crowded_in_cell(box: State, x: int, y: int, z: int, probe: Any) -> bool:
+    """Most overlaps are in the point's own cells, which need no finding."""
+    overlaps = 0
+    for k in range(box.class_count):
+        block = box.cells[cell_in(box.size_classes[k], x, y, z)].last
+        overlaps |= within_core(box.blocks[block], probe) & box.block_masks[block]
+    return overlaps != 0
+
+
+@inlined
+def search_if_free(box: State, x: int, y: int, z: int, reach: int, core: int) -> bool:
+    """Search, unless the particle's hard core would overlap another. Returns whether it is free."""
+    if not box.hard_cores:
+        search(box, x, y, z, reach)
+        return True
+    probe, inner = _probe(x, y, z, reach), _probe(x, y, z, core)
+    if _crowded_in_cell(box, x, y, z, inner):
+        return False
+    blocks, count = _blocks_in_reach(box, probe)
+    hits, entries, masks, touched, overlaps = box.hits, box.blocks, box.block_masks, 0, 0
+    if box.athermal:
+        # Nearly every particle in reach is an overlap, so one test of each block nearly always settles it.
+        last = -1
+        for k in range(count):
+            hit = within_reach(entries[blocks[k]], probe) & masks[blocks[k]]
+            last = max(last, blocks[k] | (hit - 1) >> 63)  # Without a hit this is −1, and without a branch.
+        box.near_count = 0
+        if last < 0 or within_core(entries[last], inner) & masks[last]:
+            return last < 0
+    for k in range(count):
+        block, mask = entries[blocks[k]], masks[blocks[k]]
+        overlaps |= within_core(block, inner) & mask
+        hits[k] = hit = within_reach(block, probe) & mask
+        touched |= hit
+    if overlaps:
+        return False
+    box.near_count = 0
+    if touched:
+        gather(box, x, y, z, blocks, count)
+    return True
 
 
 @inlined
@@ -74,24 +172,25 @@ def list_shells(box: State, probe: Any) -> int:
 @compiled
 def crowded(box: State, x: int, y: int, z: int, core: int) -> bool:
     """Whether a core at this point would overlap that of a particle. It costs a fraction of a search."""
-    probe, overlaps = (x >> 16, y >> 16, z >> 16, core + 0), 0
-    # Most overlaps are in the point's own cells, which need no finding.
-    for k in range(box.class_count):
-        block = max(box.cells[cell_in(box.size_classes[k], x, y, z)].last, 0)
+    probe, overlaps = _probe(x, y, z, core), 0
+    if _crowded_in_cell(box, x, y, z, probe):
+        return True
+    for k in range(_find_blocks(box, within_core, probe)):
+        block = box.near_blocks[k]
         overlaps |= within_core(box.blocks[block], probe) & box.block_masks[block]
-    if overlaps == 0:
-        for k in range(_find_blocks(box, within_core, probe)):
-            block = box.near_blocks[k]
-            overlaps |= within_core(box.blocks[block], probe) & box.block_masks[block]
     return overlaps != 0
 
 
 @inlined
 def energy_with_near(box: State, size: float, out: Any) -> float:
     """The energy of a particle of this size at the point last searched. Its pair energies go to `out`."""
-    total: float = call_pair_energies(
-        box.pair_energies, box.near_r2, size, box.near_size, out, box.near_count
-    )
+    return energy_at(box, box.near_r2, size, out)
+
+
+@inlined
+def energy_at(box: State, r2: Any, size: float, out: Any) -> float:
+    """The same, with the neighbours at these squared distances."""
+    total: float = call_pair_energies(box.pair_energies, r2, size, box.near_size, out, box.near_count)
     if not total > -math.inf:
         box.status = BAD_ENERGY
         return math.inf

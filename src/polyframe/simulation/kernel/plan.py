@@ -78,7 +78,7 @@ def mix(
         displace, resize = (0.003 / root, 0.0) if one_size else (0.002 / root, 0.012 / root)
         delete = root
     else:
-        displace = min(0.04 / acceptance, 8.0)
+        displace = min(0.02 / acceptance + 0.006 / acceptance**2, 8.0)
         resize, delete = 0.0 if one_size else displace, min(2 * root, 1.0)
         # In a dense fluid, particles mostly enter small and then grow. A fifth of the scans ignore that, as
         # discrete sizes may be too far apart to grow into each other.

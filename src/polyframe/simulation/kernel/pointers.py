@@ -20,14 +20,28 @@ State = Any  # A `BOX` record, as compiled code sees it.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+def _widening(dispatcher: Any) -> Any:
+    """Pass every smaller integer as one of 64 bits, or a function is compiled anew for each mix of widths."""
+    resolve = dispatcher.get_call_template
+
+    def widened(args: Any, keywords: Any) -> Any:
+        whole = [isinstance(each, types.Integer) and each != types.uint64 for each in args]
+        return resolve(
+            [types.int64 if flag else each for flag, each in zip(whole, args, strict=True)], keywords
+        )
+
+    dispatcher.get_call_template = widened
+    return dispatcher
+
+
 def inlined(function: F) -> F:
     """Compile a function into each of its callers."""
-    return cast(F, numba.njit(forceinline=True, **OPTIONS)(function))
+    return cast(F, _widening(numba.njit(forceinline=True, **OPTIONS)(function)))
 
 
 def compiled(function: F) -> F:
     """Compile a function that is too long to copy into each of its callers."""
-    return cast(F, numba.njit(**OPTIONS)(function))
+    return cast(F, _widening(numba.njit(**OPTIONS)(function)))
 
 
 def primitive(typer: Callable[..., Any]) -> Callable[..., Any]:

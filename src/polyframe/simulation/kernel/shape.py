@@ -1,5 +1,6 @@
 """The shape of a potential, found by probing `energy` alone: its core, its well and its steps."""
 
+import functools
 import math
 
 import attrs
@@ -12,6 +13,7 @@ EVEN_PROBES = 300
 # Further probes close in on the hard core and on the cutoff, where thin wells lie, down to this share of the range.
 CLOSEST, CLOSE_PROBES = 1e-8, 40
 HALVINGS = 44  # These locate a jump to the rounding of a distance.
+SOFT_CORE = 1e30
 MOST_STEPS = 12  # Only so many of the steepest changes of each pair are examined for jumps.
 # A well traps particles if it is this many kT deep, and narrower than this share of their distance. That of
 # Lennard-Jones is a third wide.
@@ -49,10 +51,15 @@ class Shape:
             sizes, contact, distance, energy, np.minimum.accumulate(energy, axis=2), _well(distance, energy)
         )
 
+    @functools.cached_property
+    def athermal(self) -> bool:
+        """Whether every energy is zero or infinite."""
+        return not self.energy[np.isfinite(self.energy)].any()
+
     def cores(self, energy: float) -> Array:
         """A radius for each size, such that two particles whose cores overlap repel by more than this energy."""
         first = (self.least <= energy).argmax(axis=2)
-        return _radii(np.take_along_axis(self.distance, first[..., None], axis=2)[..., 0])
+        return additive_radii(np.take_along_axis(self.distance, first[..., None], axis=2)[..., 0])
 
     def sticky_width(self, beta: float) -> float | None:
         """The width of the well, if it is deep and narrow enough to trap particles. It is that of the middle size."""
@@ -70,7 +77,7 @@ def _well(distance: Array, energy: Array) -> Well:
     return Well(inner, outer, depth)
 
 
-def _radii(distances: Array) -> Array:
+def additive_radii(distances: Array) -> Array:
     """Radii whose sums are at most these distances between pairs, and equal to them where they are additive."""
     half = distances.diagonal() / 2
     return np.asarray(np.maximum(half + (distances - half[:, None] - half).min(axis=1) / 2, 0))
@@ -91,6 +98,7 @@ def _probe(pair: Pair, a: float, sizes: Array) -> tuple[Array, Array, Array]:
         middle = (low + contact) / 2
         free = np.isfinite(energy(middle))
         low, contact = np.where(free, low, middle), np.where(free, middle, contact)
+    inside = low[:, 0]
     close = np.geomspace(CLOSEST, 1 / EVEN_PROBES, CLOSE_PROBES, endpoint=False)
     r = contact + (end - contact) * np.concatenate([[0], close, even[:-1], 1 - close[::-1], [1]])
 
@@ -109,4 +117,6 @@ def _probe(pair: Pair, a: float, sizes: Array) -> tuple[Array, Array, Array]:
         low, within = np.where(inner, low, middle), np.where(inner, within, there)
         high, beyond = np.where(inner, middle, high), np.where(inner, there, beyond)
     r = np.sort(np.hstack([r, low, high]), axis=1)
-    return np.where(outside[:, 0] > 0, contact[:, 0], 0.0), r, energy(r)
+    # A soft core may overflow close to zero, but a hard one is not approached by ever higher energies.
+    energies = energy(r)
+    return np.where((energies[:, 0] < SOFT_CORE) & (inside > 0), contact[:, 0], 0.0), r, energies

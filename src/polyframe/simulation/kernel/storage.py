@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from polyframe.core.records import Array
 from polyframe.simulation.ensemble.microstates import Configuration
-from polyframe.simulation.kernel.layout import choose_layout
+from polyframe.simulation.kernel.layout import SIDE, choose_layout
 from polyframe.simulation.kernel.memory import (
     EDGE,
     GROUP,
@@ -67,7 +67,7 @@ class Storage:
             size_classes=layout.size_classes, class_count=len(layout.size_classes),
             cells=layout.cells.copy(), cell_bounds=layout.cell_bounds,
             regions=regions, region_bounds=layout.region_bounds, region_count=len(regions),
-            groups=lists, group_count=groups, capacity=capacity, count=0, node_count=0, node_capacity=nodes,
+            groups=lists, group_count=groups, capacity=capacity, count=0, spilled=0, node_count=0, node_capacity=nodes,
             all_roots=np.arange(roots), near_nodes=np.arange(nodes + LANES),
             logs=_logs(max(capacity.bit_length(), THRESHOLD_BITS)),
         )  # fmt: skip
@@ -76,10 +76,15 @@ class Storage:
             particles=LANES * blocks, ranks=LANES * blocks, links=blocks, blocks=blocks, block_masks=blocks,
             nodes=nodes, node_masks=nodes, roots=roots, root_masks=roots, near_blocks=blocks + LANES,
             hits=blocks, near=found, near_r2=found, near_size=found, near_energy=found, spare_energy=found,
+            spare_r2=found, corner_blocks=8,
             obstacles=found, layers=EDGE,
         )  # fmt: skip
         memory["near_blocks"][:LANES] = np.arange(LANES)
-        memory.set(few_blocks=len(layout.cells) <= FEW_CELLS)
+        grid = layout.size_classes[0]
+        cornered = len(layout.size_classes) == 1 and grid["nx"] > 1
+        memory.set(
+            few_blocks=len(layout.cells) <= FEW_CELLS, half_cell=cornered * (SIDE // (2 * grid["nz"]) - 2)
+        )
 
     def particles(self) -> NDArray[Any]:
         """A copy of the particles that are in the cells now."""

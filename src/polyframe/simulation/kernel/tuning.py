@@ -80,7 +80,7 @@ def scan_pitch(census: Census, shape: Shape, beta: float, cores: Array) -> float
 
     A sticky fluid scans even as a gas, since a bias may condense it long after tuning.
     """
-    least = SCAN_HARD if shape.contact.all() else SCAN_SOFT
+    least = SCAN_HARD if shape.contact.any() else SCAN_SOFT
     if census.mean(census.difficulty) < least and shape.sticky_width(beta) is None:
         return 0.0
     return 2 * PITCH * census.mean(cores)

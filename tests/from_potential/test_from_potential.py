@@ -173,6 +173,26 @@ def test_the_unit_of_energy_only_scales_the_temperature():
     assert critical(120.0) == pytest.approx(critical(1.0), rel=1e-6)
 
 
+def test_a_hot_well_has_the_simulated_energy_of_a_square_well():
+    """Gil-Villegas et al., J. Chem. Phys. 106, 4168 (1997), fitted this mean energy to hard spheres' structure."""
+    model = FromPotential().for_fluid(WELL, Monodisperse())
+    energy = (excess(model, [1.0], [0.4], 1e4) - bmcsl([0.4] * 4)) * 1e4 / 0.4
+    assert energy == pytest.approx(-5.35, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("potential", "parent", "t", "doubt"),
+    [
+        (WELL, Monodisperse(), 0.4, "outside that range"),
+        (hard(lambda h, a, b: math.exp(-2 * h), 2.0), Monodisperse(), 1.0, "too soft"),
+        (WELL, Schulz(z=5, cutoff=2.0), 5.0, "smallest particles"),
+    ],
+)
+def test_a_doubtful_result_says_why(potential, parent, t, doubt):
+    state = run(potential, parent, pf.theory.State(temperature=t, etas=[1e-4]))
+    assert any(doubt in warning for warning in state.warnings)
+
+
 def test_a_changed_global_is_noticed():
     depth = [1.0]
     potential = hard(lambda h, a, b: -depth[0])

@@ -17,6 +17,9 @@ from polyframe.free_energies.from_potential.probing import Pair
 # Integrals are checked for an empty shell and for a crowded one.
 _BLOCKED = np.array([1e-9, 0.6])[:, None, None]
 
+# Above η = 0.55 hard spheres are a glass, for which g₀ is only a guess. Errors may be this much larger there.
+_LENIENCE = np.where(PACKINGS > 0.85, 10.0, 1.0)
+
 
 def resummed(binding: Any, blocked: Any) -> Any:
     """ψ = ln[1 + p (e^b − 1)]/p for b = −u/kT: Mayer's function at p = 0, and b itself at p = 1."""
@@ -110,7 +113,8 @@ class Expansion:
         ]
         scales = np.hstack([(np.abs(weights) @ np.abs(psi).T).ravel(), *map(np.abs, rest)])
         excluded = 4 * reference_diameter(pair, self.unit) ** 3
-        return np.hstack([(weights @ psi.T).ravel(), *rest]), scales + excluded
+        lenience = np.hstack([_LENIENCE.repeat(len(psi)), _LENIENCE, np.ones(1 + len(t))])
+        return np.hstack([(weights @ psi.T).ravel(), *rest]), (scales + excluded) * lenience
 
     def _weights(self, pair: Pair) -> Array:
         """Of ½ ∫ 4πr² g₀ (…) dr over the volume π/6, as (packings, distances)."""

@@ -1,5 +1,6 @@
 """Perturbation theory about polydisperse hard spheres, for any potential with a repulsive core."""
 
+import math
 import pickle
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -13,8 +14,9 @@ from polyframe.core.records import Array
 from polyframe.free_energies.from_potential.formula import Formula
 from polyframe.free_energies.from_potential.probing import Untreatable, probe
 from polyframe.free_energies.from_potential.reduction import Reduction, reduce_potential
-from polyframe.free_energies.from_potential.sizes import SizeRange
+from polyframe.free_energies.from_potential.sizes import NEGLIGIBLE, SizeRange
 
+_RAREST = -math.log(NEGLIGIBLE)  # kT: what it costs to gather the rarest particles
 _SOFTEST = 0.15  # the spread of a core's diameter. That of r⁻¹² is 0.11, and that of r⁻⁸ is 0.16.
 _DENSEST_CRITICAL_POINT = 0.35  # simulated ones stay below η = 0.3, however short the range
 
@@ -70,7 +72,13 @@ class FromPotential(FreeEnergy, Conventions):
         if outside := [t for t in asked if not coldest <= t <= hottest]:
             doubts.append(
                 f"from-potential is checked from T = {coldest:.3g} to {hottest:.3g} for this fluid, and "
-                f"T = {outside[0]:.4g} is outside that range."
+                f"T = {outside[0]:.4g} is outside that range. Far below it the model has no value, and shows nothing."
+            )
+        if asked and reduction.smallest.cohesion(asked[0]) - reduction.typical.cohesion(asked[0]) > _RAREST:
+            doubts.append(
+                f"The attraction does not shrink with size, so the smallest particles (of size "
+                f"{reduction.basis.sizes.low:.2g} and below) can condense on their own, however rare they are. A "
+                "phase of them hangs on where the parent ends: give it the smallest real size, as parent.lower."
             )
         if asked and (softness := reduction.typical.softness(asked[-1])) > _SOFTEST:
             doubts.append(

@@ -66,6 +66,10 @@ class Pair:
         cubes: Array = self.wall**3 - 3 * np.expm1(-self.core.u / t[:, None]) @ self.core.weights
         return cubes
 
+    def cohesion(self, t: float) -> float:
+        """The binding energy per particle in a liquid of these alone at η = 1/2, in mean field and in kT."""
+        return float(-6 * self.shell.weights @ self.shell.u / self.cubed_diameter(np.array([t]))[0] / t)
+
     def softness(self, t: float) -> float:
         """The standard deviation of the distance of closest approach, over its mean."""
         excluded = -np.expm1(-self.core.u / t) * self.core.weights / self.core.r**2

@@ -18,7 +18,7 @@ Pairs = Callable[[float, float], Pair]
 
 _SIZE_COUNTS = (7, 11, 17, 26)
 _LEVEL_COUNTS = range(2, 25)
-_MOST_MOMENTS = 16
+_MOST_MOMENTS = 20
 
 # Each of four approximations gets a share of the tolerance: levels, sizes, moments and quadratic forms.
 _SHARE = 0.4
@@ -36,7 +36,7 @@ class Reduction:
     """A pair's coefficients are Σₗ (w(σ) · `forms`[l] · w(σ′)) `rows`[l], with the weights w of `basis`.
 
     The k-th power of a core's diameter is w(σ) · `diameters`[k − 1] · (the core's functions of t). `error` is
-    the largest that the check found, and `typical` is the pair of the mean size.
+    the largest that the check found, and `typical` and `smallest` are the pairs of the mean and of the least size.
     """
 
     basis: SizeBasis
@@ -45,6 +45,7 @@ class Reduction:
     rows: Array
     diameters: Array
     typical: Pair
+    smallest: Pair
     error: float = math.nan
 
 
@@ -88,27 +89,29 @@ def _reduce(pairs: Pairs, sizes: SizeRange, nodes: Array, unit: float, tolerance
     values = expansion.expanded(rows)
     kernels, rows = _separate(rows, values, scales, allowed)
 
-    cubes = np.array(
-        [pairs(size, size).cubed_diameter(expansion.core_temperatures()) for size in nodes.tolist()]
-    )
+    t = expansion.core_temperatures()
+    cubes = np.array([pairs(size, size).cubed_diameter(t) for size in nodes.tolist()])
     powers = np.array([cubes ** (k / 3) for k in (1, 2, 3)])
-    power_scales = np.maximum(powers, powers[:, [np.abs(nodes - sizes.mean).argmin()]])
-    smooth = kernels @ expansion.expanded(rows)
-    functions = np.hstack(
-        [(smooth / scales.max(axis=0)).reshape(len(nodes), -1), *(powers / power_scales.max(1)[:, None])]
-    )
-    for basis in sizes.bases(nodes, functions, _MOST_MOMENTS):
-        projector = basis(nodes).T @ basis.fit
-        lost = np.einsum("ia,ajc->ijc", projector, np.einsum("jb,abc->ajc", projector, smooth)) - smooth
-        if (
-            max(np.abs(lost / scales).max(), np.abs((projector @ powers - powers) / power_scales).max())
-            < allowed
-        ):
-            break
+    basis = _basis(sizes, nodes, kernels @ expansion.expanded(rows), scales, powers, allowed)
     forms = _tidy(basis.fit @ kernels.transpose(2, 0, 1) @ basis.fit.T)
     diameters = _tidy(expansion.fit_core(basis.fit @ powers))
     scale_free = not sizes.atoms and _is_scale_free(forms, diameters)
-    return Reduction(attrs.evolve(basis, scale_free=scale_free), expansion, forms, rows, diameters, typical)
+    basis, smallest = attrs.evolve(basis, scale_free=scale_free), pairs(*grid[0])
+    return Reduction(basis, expansion, forms, rows, diameters, typical, smallest)
+
+
+def _basis(sizes: SizeRange, nodes: Array, values: Array, scales: Array, powers: Array, allowed: float) -> SizeBasis:
+    """The fewest weights that give the `values` of each pair of nodes, and the `powers` of each node's diameter."""
+    power_scales = np.maximum(powers, powers[:, [np.abs(nodes - sizes.mean).argmin()]])
+    of_pairs = (values / scales.max(axis=0)).reshape(len(nodes), -1)
+    functions = np.hstack([of_pairs, *(powers / power_scales.max(axis=1)[:, None])])
+    for basis in sizes.bases(nodes, functions, _MOST_MOMENTS):
+        projector = basis(nodes).T @ basis.fit
+        kept = np.tensordot(projector, projector @ values, 1)
+        errors = (kept - values) / scales, (projector @ powers - powers) / power_scales
+        if max(np.abs(each).max() for each in errors) < allowed:
+            break
+    return basis
 
 
 def _is_scale_free(forms: Array, diameters: Array) -> bool:

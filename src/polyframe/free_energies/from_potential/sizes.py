@@ -13,7 +13,8 @@ from polyframe.core.records import Array
 
 _POWERS = 4  # 1, σ, σ² and σ³, which hard spheres need
 _FEW_SIZES = 8  # a parent of up to so many discrete sizes is taken at those alone
-_NEGLIGIBLE = 1e-5  # the share of the particles that may be smaller than the range, as in a simulation
+NEGLIGIBLE = 1e-5  # the share of the particles that may be smaller than the range, as in a simulation
+_SPECK, _SCARCE = 0.1, 1e-3  # below this size, over the mean, they have so little volume that this share may be
 _NARROWEST = 0.1  # on either side of size 1, where `theory.shifts` works whatever the parent
 
 
@@ -33,7 +34,8 @@ class SizeRange:
         if rule.discrete.all() and 1 < len(rule.sizes) <= _FEW_SIZES:
             return cls(smallest, float(rule.sizes[rule.weights.argmax()]), high, tuple(rule.sizes.tolist()))
         below = np.log(np.cumsum(rule.weights) - rule.weights / 2)
-        low = float(np.interp(np.log(_NEGLIGIBLE), below, rule.sizes))
+        rare, scarce = np.interp(np.log([NEGLIGIBLE, _SCARCE]), below, rule.sizes).tolist()
+        low = max(rare, min(scarce, _SPECK * mean))
         low = smallest if smallest > low / 2 else min([low, *rule.sizes[rule.discrete].tolist()])
         return cls(min(low, 1 - _NARROWEST), mean, max(high, 1 + _NARROWEST))
 

@@ -2,6 +2,7 @@
 
 import attrs
 import pytest
+from matplotlib.figure import Figure
 
 import polyframe as pf
 from polyframe.report.comparison import beside_theory, different_fluids
@@ -50,3 +51,19 @@ def test_a_theory_of_another_fluid_gets_a_notice_and_no_table(curves, study):
 def test_a_study_without_a_potential_gets_no_notice():
     study = {"free_energy": {"kind": "vdw"}, "tasks": {"theory": {"kind": "theory.cloud-shadow"}}}
     assert different_fluids({"theory": CloudShadowResult(points=())}, Provenance(study=study)) == []
+
+
+def test_the_report_of_a_fit_has_its_figure_its_tables_and_the_notice(tmp_path):
+    data = [{"eta": 0.05, "temperature": 300}, {"eta": 0.1, "temperature": 325}]
+    tasks = {"fit": pf.theory.Fit(vary=["energy_scale"], data=data, predict=[0.08])}
+    results = pf.Study(**PARTS, potential=pf.potentials.LJSize(), tasks=tasks).run(workers=1)
+    pf.report.write(results, tmp_path)
+    assert (tmp_path / "figures/fit.fit.png").exists()
+    assert "energy_scale" in (tmp_path / "tables/fit.summary.csv").read_text("utf-8")
+    assert "bmcsl-vdw does not come from the potential lj-size" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
+    ax = results["fit"].plot(Figure().subplots())
+    drawn = {line.get_label(): list(line.get_ydata()) for line in ax.lines}
+    assert drawn["data"] == [300, 325]
+    assert drawn["predicted"] == [results["fit"].predictions[0].temperature]

@@ -100,7 +100,9 @@ def _reduce(pairs: Pairs, sizes: SizeRange, nodes: Array, unit: float, tolerance
     return Reduction(basis, expansion, forms, rows, diameters, typical, smallest)
 
 
-def _basis(sizes: SizeRange, nodes: Array, values: Array, scales: Array, powers: Array, allowed: float) -> SizeBasis:
+def _basis(
+    sizes: SizeRange, nodes: Array, values: Array, scales: Array, powers: Array, allowed: float
+) -> SizeBasis:
     """The fewest weights that give the `values` of each pair of nodes, and the `powers` of each node's diameter."""
     power_scales = np.maximum(powers, powers[:, [np.abs(nodes - sizes.mean).argmin()]])
     of_pairs = (values / scales.max(axis=0)).reshape(len(nodes), -1)

@@ -14,7 +14,10 @@ from polyframe.core.records import Array
 _POWERS = 4  # 1, σ, σ² and σ³, which hard spheres need
 _FEW_SIZES = 8  # a parent of up to so many discrete sizes is taken at those alone
 NEGLIGIBLE = 1e-5  # the share of the particles that may be smaller than the range, as in a simulation
-_SPECK, _SCARCE = 0.1, 1e-3  # below this size, over the mean, they have so little volume that this share may be
+_SPECK, _SCARCE = (
+    0.1,
+    1e-3,
+)  # below this size, over the mean, they have so little volume that this share may be
 _NARROWEST = 0.1  # on either side of size 1, where `theory.shifts` works whatever the parent
 
 

@@ -7,6 +7,7 @@ A page's blocks run in order, in one empty folder and one fresh interpreter:
   and so is a block of any other language with such a line (which is then left out), such as `# sizes.csv`;
 - a study file is checked, with the page's plugin files so far;
 - in a `sh` block, each line that starts with `polyframe` is run, and must exit with 0;
+- a block after `<!-- slow: REASON -->` is run only by the `validate` checks;
 - other blocks, and those after `<!-- not run: REASON -->`, are left alone.
 """
 
@@ -25,13 +26,15 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if page.exists()]
-BLOCK = re.compile(r"(<!-- not run: [^>]+-->\s*)?^( *)```(\w*)\n(.*?)^\2```$", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(
+    r"(?:<!-- (not run|slow): [^>]+-->\s*)?^( *)```(\w*)\n(.*?)^\2```$", re.DOTALL | re.MULTILINE
+)
 
 
-def blocks(text):
+def blocks(text, slow):
     """The line number, language and code of each block that is to be run."""
     for found in BLOCK.finditer(text):
-        if not found[1]:
+        if not found[1] or (slow and found[1] == "slow"):
             yield text.count("\n", 0, found.start(4)) + 1, found[3], textwrap.dedent(found[4])
 
 
@@ -55,12 +58,12 @@ def run_shell(code):
                 polyframe(*(words[:-1] if target else words))
 
 
-def run_page(page):
+def run_page(page, slow):
     # The examples run as a script or a notebook does.
     script = sys.modules["__main__"] = types.ModuleType("__main__")
     sys.path.insert(0, os.getcwd())
     plugins = {}
-    for line, language, code in blocks(page.read_text("utf-8")):
+    for line, language, code in blocks(page.read_text("utf-8"), slow):
         print(f"{page.name}, line {line}", file=sys.stderr)
         if named := re.match(r"# ([\w./-]+\.[a-z]+)\n", code):
             file = Path(named[1])
@@ -78,8 +81,8 @@ def run_page(page):
             run_shell(code)
 
 
-def outcome(page, folder):
-    command = [sys.executable, __file__, str(page)]
+def outcome(page, folder, *flags):
+    command = [sys.executable, __file__, str(page), *flags]
     environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
 
@@ -88,6 +91,22 @@ def outcome(page, folder):
 def test_examples_run(page, tmp_path):
     ran = outcome(page, tmp_path)
     assert ran.returncode == 0, ran.stderr[-4000:]
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "<!-- slow: " in p.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_slow_examples_run(page, tmp_path):
+    ran = outcome(page, tmp_path, "--slow")
+    assert ran.returncode == 0, ran.stderr[-4000:]
+
+
+def test_the_tutorial_prints_the_example_that_it_runs():
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    printed = "".join(code for _, language, code in blocks(text, True) if language == "toml")
+    shipped = tomllib.loads((ROOT / "src/polyframe/examples/colloid.toml").read_text("utf-8"))
+    assert tomllib.loads(printed) | {"seed": shipped["seed"]} == shipped
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -113,4 +132,4 @@ def test_a_broken_example_is_noticed(text, passes, tmp_path):
 
 if __name__ == "__main__":
     this_script = sys.modules["__main__"]
-    run_page(Path(sys.argv[1]))
+    run_page(Path(sys.argv[1]), "--slow" in sys.argv)

@@ -12,7 +12,7 @@ import numpy as np
 from polyframe.core.errors import InputError
 from polyframe.core.lengths import power_of
 from polyframe.core.records import Array
-from polyframe.core.results import CriticalPointResult, Curve, Phase, SizeFunction, SweepResult
+from polyframe.core.results import CriticalPointResult, Curve, Phase, SizeFunction, Split, SweepResult
 from polyframe.core.scales import scale_of, swept_as_written
 from polyframe.core.units import Length, Scale, read_length
 from polyframe.report.notation import Cell, Number, shown
@@ -189,6 +189,11 @@ def critical_temperature(result: Any) -> float | None:
     path = "temperature" if isinstance(result, CriticalPointResult) else "critical.temperature"
     found = number_at(result, path)
     return None if found is None else found.value
+
+
+def overall_eta(state: Split) -> float:
+    """The volume fraction of the whole sample."""
+    return sum(phase.eta * (1.0 if phase.fraction is None else phase.fraction) for phase in state.phases)
 
 
 def distinct_widths(sweep: SweepResult) -> tuple[float, ...] | None:

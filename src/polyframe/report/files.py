@@ -36,6 +36,7 @@ def write(results: Mapping[str, Result], folder: Path, formats: Iterable[str]) -
         tables = tables_of(result, unit) + beside_theory(name, results, origin)
         stems = file_stems(table.name for table in tables)
         sheets = sheets_of(result, unit or unit_of(result), overview.binodal_beside(name, fluids))
+        sheets = [attrs.evolve(sheet, thermal=origin.is_derived(name)) for sheet in sheets]
         sheets += overview.comparison(name, fluids, origin)
         sections.append(
             page.Section(

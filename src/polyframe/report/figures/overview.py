@@ -62,8 +62,8 @@ class Fluid:
 
 
 def _named(task: str, simulated: bool) -> str:
-    method = "simulation" if simulated else "theory"
-    return task if method in task.lower() else f"{task} ({method})"
+    method, stem = ("simulation", "simulat") if simulated else ("theory", "theor")
+    return task if stem in task.lower() else f"{task} ({method})"
 
 
 def fluids_of(results: Mapping[str, Result], origin: Provenance) -> list[Fluid]:
@@ -125,7 +125,14 @@ def phase_diagrams(fluids: Sequence[Fluid]) -> list[Sheet]:
                 [Layer(r, {"view": "diagram", "x": x}, None, PALETTE[0]) for r in fluids[0].drawn]
                 for x in ("n", "eta")
             ]
-        return [Sheet(NAME, f"The phase diagram: temperature {plane}.", panels)]
+        return [
+            Sheet(
+                NAME,
+                f"The phase diagram: temperature {plane}.",
+                panels,
+                thermal=all(f.thermal for f in fluids),
+            )
+        ]
     scaled = [fluid for fluid in fluids if fluid.critical_temperature]
     lost = [fluid for fluid in fluids if fluid.curves and not fluid.critical_temperature]
     reducible = not lost and len({fluid.simulated for fluid in scaled}) == 2

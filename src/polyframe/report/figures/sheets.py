@@ -57,6 +57,7 @@ class Sheet:
     """A figure, with the `name` that goes into its file's name.
 
     `by_phase` gives the colours to the phases and not to the layers, and draws a simulation as bare points.
+    `thermal` says that even theory's temperatures are kT/ε.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Sheet:
     panels: Sequence[Panel]
     columns: int = 3
     by_phase: bool = False
+    thermal: bool = False
 
 
 def render(sheet: Sheet, formats: Iterable[str]) -> dict[str, bytes]:
@@ -101,7 +103,7 @@ def compose(sheet: Sheet) -> Figure:
         if panel[0].options is None:
             panel[0].result.plot(ax)
             continue
-        strokes += _fill(ax, panel, sheet.by_phase)
+        strokes += _fill(ax, panel, sheet)
         series[letter] = ax.get_legend_handles_labels()[0]
         if panel[0].options["view"] == "diagram":
             diagrams.append(ax)
@@ -119,9 +121,10 @@ def compose(sheet: Sheet) -> Figure:
     return figure
 
 
-def _fill(ax: Axes, panel: Panel, by_phase: bool) -> list[Stroke]:
+def _fill(ax: Axes, panel: Panel, sheet: Sheet) -> list[Stroke]:
     strokes: list[Stroke] = []
-    words = words_of(layer.result for layer in panel)
+    words, by_phase = words_of(layer.result for layer in panel), sheet.by_phase
+    words = words._replace(thermal=words.thermal or sheet.thermal)
     for layer in panel:
         alone, simulated = by_phase or (len(panel) == 1 and layer.color is None), is_simulated(layer.result)
         color, joined = layer.color or PALETTE[0], not (by_phase and simulated)

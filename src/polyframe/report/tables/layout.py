@@ -39,6 +39,7 @@ from polyframe.report.contents import (
     is_scalar,
     labelled_lists,
     members,
+    overall_eta,
     quantities,
     step_labels,
     swept_in_one_unit,
@@ -123,6 +124,8 @@ class _Layout:
         row = self._new_row("answer", table, keys)
         if isinstance(record, StateResult):
             row["temperature"] = Number(record.temperature)  # ahead of the phase that it sets
+        if isinstance(record, Split):
+            row["eta"] = Number(overall_eta(record))
         if isinstance(record, CloudPoint) and self.critical_temperature:
             row["reduced_temperature"] = Number(record.temperature / self.critical_temperature)
         row.update(self._cells(record, "", "" if table == "summary" else f"{table}.", keys))

@@ -132,7 +132,7 @@ class _Log(Display):
 
 def _in_words(row: Row) -> str:
     share = "" if row.fraction is None or row.ended else f"{row.fraction:.0%}"
-    return " ".join(filter(None, [row.label and f"{row.label}:", share, row.status]))
+    return ": ".join(filter(None, [row.label, f"{share} {row.status}".strip()]))
 
 
 class _Bars(Display):

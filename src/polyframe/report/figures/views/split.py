@@ -5,7 +5,7 @@ import numpy as np
 from polyframe.core.errors import InputError
 from polyframe.core.results import PhaseSplitResult, Split
 from polyframe.core.units import Scale
-from polyframe.report.contents import Words
+from polyframe.report.contents import Words, overall_eta
 from polyframe.report.figures.pen import (
     GAP,
     GREY,
@@ -33,7 +33,7 @@ def scan(
     one_of("y", y, (*PHASE_QUANTITIES, "fraction", *_OF_THE_STATE))
     one_of("x", x, ("n", "eta"))
     states = sorted(result.states, key=lambda state: state.n)
-    overall = [Number(state.n if x == "n" else _overall_eta(state)) for state in states]
+    overall = [Number(state.n if x == "n" else overall_eta(state)) for state in states]
     if y in _OF_THE_STATE:
         pen.points(overall, [read(state, y) for state in states])
     else:
@@ -49,10 +49,6 @@ def scan(
             pen.tinted(color).points(overall, values, name, look, smooth=smooth)
     own = "each phase's " if y in ("n", "eta") else ""
     pen.ax.set(xlabel=f"overall {axis_label(x, pen.words)}", ylabel=own + axis_label(y, pen.words, unit))
-
-
-def _overall_eta(state: Split) -> float:
-    return sum(phase.eta * (1.0 if phase.fraction is None else phase.fraction) for phase in state.phases)
 
 
 def _phase_names(state: Split) -> list[str]:

@@ -9,15 +9,18 @@ import numpy as np
 UNIT = np.pi / 6
 
 
-def fine_rule(parent, panels=10, order=20):
+def fine_rule(parent, order=20):
     """Sizes and shares. The panels shrink towards both ends, where a tail phase or a power law may sit."""
     sizes, shares = np.array(parent.atoms, dtype=float).reshape(-1, 2).T
     if shares.sum() < 1 - 1e-12:
         low, high = parent.support
         knots = np.unique([low, high, *parent.breakpoints])
-        edges = np.unique(np.linspace(knots[:-1], knots[1:], panels + 1))
-        halvings = 0.5 ** np.arange(1, 22)
-        ends = [low + (edges[1] - low) * halvings, high - (high - edges[-2]) * halvings[:10]]
+        if len(knots) > 30:
+            order = 7
+        edges = np.linspace(knots[:-1], knots[1:], 11 if len(knots) < 12 else 3 if len(knots) <= 30 else 2)
+        edges = np.union1d(edges, np.geomspace(max(low, 1e-3), high, 24)[1:-1])
+        halvings = 0.4 ** np.arange(1, 22)
+        ends = [low + (edges[1] - low) * halvings, high - (high - edges[-2]) * halvings[:13]]
         edges = np.unique(np.concatenate([edges, *ends]))
         nodes, weights = np.polynomial.legendre.leggauss(order)
         width = np.diff(edges)[:, None] / 2
@@ -32,6 +35,7 @@ class Oracle:
         self.parent, self.model = parent, model
         self.sizes, self.shares = fine_rule(parent)
         self.weights = self.weights_at(self.sizes)
+        self.volumes = model.volume(self.sizes) if hasattr(model, "volume") else self.sizes**3
 
     def weights_at(self, sigma):
         return np.array([np.broadcast_to(row, sigma.shape) for row in self.model.weights(sigma)], dtype=float)
@@ -46,18 +50,35 @@ class Oracle:
         values = self.model.excess(rho[:, None] + 1j * step * axes, t)
         return np.where(thin, 0, values[0].real), np.where(thin, 0, values.imag / step)
 
-    def pressure(self, densities, t, weights=None):
-        rho = (self.weights if weights is None else weights) @ densities
-        value, mu = self.excess(rho, t)
-        return densities.sum(axis=0) - value + (mu * rho).sum(axis=0)
+    def excess_value(self, rho, t):
+        """In a thin gas it is the integral of the gradient, since a model's own formula loses its digits there."""
+        if np.abs(rho).max() > 1e-2:
+            return self.excess(rho, t)[0]
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        return rho @ self.excess(np.outer(rho, (nodes + 1) / 2), t)[1] @ weights / 2
+
+    def pressure(self, densities, t):
+        rho = self.weights @ densities
+        return densities.sum() - self.excess_value(rho, t) + self.excess(rho, t)[1] @ rho
 
     def mu_ex(self, densities, t):
         return self.excess(self.weights @ densities, t)[1] @ self.weights
 
-    def reported_mu_ex(self, phase, beta_mu):
+    def ln_activity(self, n, t):
+        """Of the parent as one phase, with its βP."""
+        densities = UNIT * n * self.shares
+        return np.log(UNIT * n) + np.log(self.shares) + self.mu_ex(densities, t), self.pressure(
+            densities, t
+        ) / UNIT
+
+    def reported_mu_ex(self, phase, beta_mu, t):
         """βμ(σ) − ln ρ(σ) from a record's tables, carried to the fine grid as a sum of the model's weights."""
         value = phase.distribution.value[np.isin(phase.distribution.sigma, beta_mu.sigma)]
         usable = value > 1e-280
+        if phase.n < 1e-280:
+            return np.zeros(len(self.sizes))
+        if len(value) == len(self.sizes) and not usable.all():  # a discrete size is missing from this phase
+            return self.mu_ex(UNIT * phase.n * value / value.sum(), t)
         sigma = beta_mu.sigma[usable]
         target = beta_mu.value[usable] - np.log(phase.n) - np.log(value[usable])
         weights = self.weights_at(sigma)
@@ -66,23 +87,38 @@ class Oracle:
         assert np.abs(fit @ (weights / scales) - target).max() < 1e-7 * (1 + np.abs(target).max())
         return fit @ (self.weights / scales)
 
+    def thin_gas(self, phase, beta_mu):
+        """ln of the activities of a parent whose density reads 0. It is ideal, so βμ(σ) tells that density."""
+        value = phase.distribution.value[np.isin(phase.distribution.sigma, beta_mu.sigma)]
+        return np.log(UNIT * self.shares) + (beta_mu.value - np.log(value))[value.argmax()]
+
     def check_phases(self, phases, fractions, n, t, beta_mu, beta_p):
         """Equal μ(σ), equal pressure, the lever rule and every reported number. Gives ln of the activity."""
-        mu_ex = np.array([self.reported_mu_ex(phase, beta_mu) for phase in phases])
+        mu_ex = np.array([self.reported_mu_ex(phase, beta_mu, t) for phase in phases])
         with np.errstate(divide="ignore"):
             access = np.logaddexp.reduce(np.log(fractions)[:, None] - mu_ex, axis=0)
-        ln_activity = np.log(UNIT * n) + np.log(self.shares) - access
+        ln_activity = (
+            np.log(UNIT * n) + np.log(self.shares) - access
+            if n > 1e-280
+            else self.thin_gas(phases[0], beta_mu)
+        )
         assert abs(sum(fractions) - 1) < 1e-12
-        assert abs(sum(x * phase.n for x, phase in zip(fractions, phases, strict=True)) / n - 1) < 1e-9
+        assert abs(sum(x * phase.n for x, phase in zip(fractions, phases, strict=True)) - n) <= 1e-9 * n
         for phase, reported in zip(phases, mu_ex, strict=True):
             densities = np.exp(ln_activity - reported)
+            if phase.n < 1e-280:
+                assert densities.sum() < 1e-279
+                continue
             shares = densities / densities.sum()
             mean = shares @ self.sizes
-            assert abs(densities.sum() / UNIT / phase.n - 1) < 1e-7
-            assert abs(densities @ self.sizes**3 / phase.eta - 1) < 1e-7
+            # A density is the exponential of βμ_ex, which is held to ten digits and may be 10⁵ for a long chain.
+            tolerance = 1e-7 + 1e-10 * shares @ np.abs(reported)
+            assert abs(densities.sum() / UNIT / phase.n - 1) < tolerance
+            assert abs(densities @ self.volumes / phase.eta - 1) < tolerance
             assert abs(mean / phase.mean - 1) < 1e-7
             assert abs(np.sqrt(shares @ (self.sizes / mean - 1) ** 2) - phase.delta) < 1e-7
             # A liquid is stiff, so the residuals are judged by the error in its density that they imply.
+            densities *= phase.eta / (densities @ self.volumes)
             pressure = self.pressure(densities, t)
             modulus = max(1, (self.pressure(densities * (1 + 1e-6), t) - pressure) / 1e-6 / densities.sum())
             assert np.sqrt(shares @ (self.mu_ex(densities, t) - reported) ** 2) < 1e-7 * modulus
@@ -91,7 +127,7 @@ class Oracle:
 
     def check_cloud_point(self, point):
         assert point.branch == ("gas" if point.cloud.eta < point.shadow.eta else "liquid")
-        assert abs(np.log(point.cloud.n / point.shadow.n)) + abs(point.cloud.mean - point.shadow.mean) > 1e-5
+        assert not np.allclose([point.shadow.n, point.shadow.eta], [point.cloud.n, point.cloud.eta], 1e-7, 0)
         phases = [point.cloud, point.shadow]
         return self.check_phases(
             phases, np.array([1.0, 0.0]), point.cloud.n, point.temperature, point.beta_mu, point.beta_p
@@ -104,51 +140,21 @@ class Oracle:
 
     def check_critical_point(self, point):
         """Along the softest fluctuation, μ(σ) changes neither to first order nor, on average, to second."""
-        densities, t, h = UNIT * point.n * self.shares, point.temperature, 1e-4
-        frame = np.linalg.qr((self.weights * np.sqrt(self.shares)).T)[0].T / np.sqrt(self.shares + 1e-20)
+        densities, t, root = UNIT * point.n * self.shares, point.temperature, np.sqrt(self.shares)
+        columns, triangle = np.linalg.qr((self.weights * root).T)
+        frame = columns.T / (root + 1e-20)
+        rho, changes = self.weights @ densities, triangle.T * densities.sum()
 
-        def response(direction):
-            ahead, behind = (self.mu_ex(densities * (1 + sign * h * direction), t) for sign in (1, -1))
-            return (ahead - behind) / (2 * h), (ahead + behind - 2 * self.mu_ex(densities, t)) / h**2
+        def response(vector):
+            """The first and second derivatives of βμ_ex, in the frame, along a change of the densities."""
+            change = changes @ vector
+            h = 2e-3 / np.abs(change / rho).max()
+            values = triangle @ self.excess(rho[:, None] + np.outer(change, h * np.arange(-2, 3)), t)[1]
+            return values @ [1, -8, 0, 8, -1] / (12 * h), values @ [-1, 16, -30, 16, -1] / (12 * h**2)
 
-        matrix = np.array([frame @ (self.shares * (row + response(row)[0])) for row in frame])
+        matrix = np.array([axis + response(axis)[0] for axis in np.eye(len(frame))])
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         mode = vectors[:, 0] @ frame
         assert abs(values[0]) < 1e-6 * max(1, values[-1])
-        cubic = self.shares @ (mode * (response(mode)[1] - mode**2))
+        cubic = vectors[:, 0] @ response(vectors[:, 0])[1] - self.shares @ mode**3
         assert abs(cubic) < 1e-4 * max(1, values[-1]) * (self.shares @ np.abs(mode) ** 3)
-
-    def lowest_distance(self, ln_activity, t, beta_p, packing, rng, starts=24):
-        """The least tangent-plane distance per particle that Michelsen's substitution meets from random starts.
-
-        `packing(rho)` is the variable that the model needs below 1.
-        """
-        pressure, weights = UNIT * beta_p, self.weights
-        centres = rng.uniform(self.sizes.min(), self.sizes.max(), starts)
-        centres[::2] = rng.choice(self.sizes, len(centres[::2]), p=self.shares)
-        widths = (np.ptp(self.sizes) + 1e-9) * 10 ** rng.uniform(-1.7, -0.5, starts)
-        ln_shares = -(((self.sizes[:, None] - centres) / widths) ** 2) / 2 + np.log(self.shares)[:, None] / 10
-        ln_shares -= np.logaddexp.reduce(ln_shares)
-        # Every third start has a second peak, at the largest size.
-        largest = self.sizes.argmax()
-        ln_shares[largest, ::3] = np.log(rng.uniform(0.3, 10, starts) * (centres / self.sizes[largest]) ** 3)[
-            ::3
-        ]
-        fill, lowest = rng.uniform(0.02, 0.75, starts), np.inf
-        for _ in range(30):
-            ln_shares = ln_shares - ln_shares.max(axis=0)
-            shares = np.exp(ln_shares)
-            ln_shares, shares = ln_shares - np.log(shares.sum(axis=0)), shares / shares.sum(axis=0)
-            per_particle = weights @ shares
-            full = 1 / packing(per_particle)
-            for _ in range(2):
-                rho = per_particle[:, None] * full * fill * np.array([[1], [1 + 1e-6]])
-                value, mu = self.excess(rho, t)
-                here, ahead = full * fill * np.array([[1], [1 + 1e-6]]) - value + (mu * rho).sum(axis=0)
-                change = (pressure - here) / np.abs((ahead - here) / 1e-6)
-                fill = np.minimum(fill * (1 + np.clip(change, -0.3, 0.3)), (1 + 3 * fill) / 4)
-            value, mu = self.excess(per_particle * full * fill, t)
-            ideal = (shares * (ln_shares - ln_activity[:, None])).sum(axis=0) + np.log(full * fill) - 1
-            lowest = min(lowest, (ideal + (value + pressure) / (full * fill)).min())
-            ln_shares = 0.3 * ln_shares + 0.7 * (ln_activity[:, None] - weights.T @ mu)
-        return lowest

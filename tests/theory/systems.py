@@ -54,3 +54,65 @@ class Saturating(pf.FreeEnergy):
 
     def excess(self, rho, t):
         return -rho[0] * np.log(1 - rho[1]) - rho[2] ** 2 / t
+
+
+@attrs.frozen
+class Thermal(FourMoments):
+    """The paper's model, with an attraction of any `strength`(t) in place of 1/t."""
+
+    strength: object
+
+    def excess(self, rho, t):
+        return free_energies.bmcsl(rho) + free_energies.size_attraction(rho, 1.0) * self.strength(t)
+
+
+def rising(t):
+    return t
+
+
+def valley(t):
+    return 1 / t + t
+
+
+@attrs.frozen
+class Bump:
+    """A strength that gives a closed loop."""
+
+    height: float = 3.2
+    centre: float = 1.0
+    width: float = 0.5
+
+    def __call__(self, t):
+        return self.height * np.exp(-(((t - self.centre) / self.width) ** 2))
+
+
+@attrs.frozen
+class Chains(pf.FreeEnergy):
+    """Flory-Huggins with χ = a + b/t, from a plugin that says nothing of its volume fraction."""
+
+    length: float = 100.0
+    a: float = 0.0
+    b: float = 1.0
+
+    def weights(self, sigma):
+        return [self.length * sigma]
+
+    def excess(self, rho, t):
+        return (1 - rho[0]) * np.log(1 - rho[0]) + rho[0] - (self.a + self.b / t) * rho[0] ** 2
+
+
+@attrs.frozen
+class Polymer(Chains, pf.theory.Conventions):
+    eta_name, control_name, jamming_limit = "φ", "χ", 1.0
+
+    def volume(self, sigma):
+        return self.length * sigma
+
+    def control(self, t):
+        return self.a + self.b / t
+
+
+def binary(size, share):
+    return parents.Mixture(
+        parts=[parents.Monodisperse(), parents.Monodisperse(size=size)], weights=[1, share]
+    )

@@ -1,109 +1,160 @@
-"""Random models, parents and temperatures, each answer checked by the oracle."""
+"""Random systems, with every answer checked by the oracle and every verdict by a brute-force search."""
 
+import functools
 from collections import Counter
 
 import numpy as np
 import pytest
+from theory.brute_force import MARGIN, Plane
 from theory.oracle import UNIT, Oracle
+from theory.random_systems import draw, log_uniform
+from theory.systems import Polymer, Thermal, rising
 
 import polyframe as pf
-from polyframe import free_energies, parents, theory
-from polyframe.study import TasksFailed
-
-MODELS = list(free_energies.polyframe_free_energies().values())
-SHAPES = ["schulz", "log-normal", "gaussian", "top-hat", "bimodal", "binary", "measured", "monodisperse"]
+from polyframe import theory
 
 
-def draw_parent(shape, delta, rng, folder):
-    """A tail is cut between 3 and 8 standard deviations above the mean."""
-    cutoff = 1 + delta * rng.uniform(3, 8)
-    if shape == "top-hat":
-        return parents.TopHat(delta=min(delta, 0.577))
-    if shape == "monodisperse":
-        return parents.Monodisperse(size=1 + delta)
-    if shape == "measured":
-        sizes = 100 * rng.gamma(delta**-2, delta**2, 400)
-        np.savetxt(folder / "sizes.csv", sizes, header="Diameter (nm)", comments="")
-        return parents.Measured(file=str(folder / "sizes.csv"))
-    if shape in ("binary", "bimodal"):
-        large, width = rng.uniform(0.1, 0.6), 0.3 * delta if shape == "bimodal" else 0.0
-        gap = np.sqrt((delta**2 - width**2) / (1 + width**2) / (large * (1 - large)))
-        part = parents.Schulz(delta=width, cutoff=1 + 5 * width) if width else parents.Monodisperse()
-        sizes = [1 - large * gap, 1 + (1 - large) * gap]
-        return parents.Mixture(parts=[part, part], weights=[1 - large, large], sizes=sizes)
-    return parents.polyframe_parents()[shape](delta=delta, cutoff=cutoff)
+class Examination:
+    """It serves the tasks as their context too, which spares each the cost of a study."""
 
+    def __init__(self, system, tally):
+        self.system, self.tally, self.failures = system, tally, []
+        self.rng, self.oracle = system.rng, Oracle(system.parent, system.model)
+        self.parent, self.free_energy, self.result = system.parent, system.model, functools.cache(self._run)
+        self.eta_per_n = UNIT * self.oracle.shares @ self.oracle.volumes
+        self.densest = (0.93 if isinstance(system.model, Polymer) else 0.73) / self.eta_per_n
 
-def draw_case(index, folder):
-    """Half of the widths and of the distances from Tc are uniform, and half are uniform in their logarithm."""
-    rng = np.random.default_rng([2004, index])
-    delta = rng.uniform(0.001, 0.7) if rng.random() < 0.5 else 0.001 * 700 ** rng.random()
-    below = rng.uniform(1e-4, 0.5) if rng.random() < 0.5 else 1e-4 * 5000 ** rng.random()
-    parent = draw_parent(SHAPES[index % len(SHAPES)], delta, rng, folder)
-    return MODELS[index % len(MODELS)](), parent, 1 - below, rng
+    def _run(self, task):
+        return task.run(self)
 
+    def progress(self, *_):
+        pass
 
-def answer(model, parent, task):
-    result = pf.Study(parent=parent, free_energy=model, tasks={"it": task}).run(workers=1)["it"]
-    if result.failures:
-        raise pf.ConvergenceError(result.failures[0])
-    return result
+    def ask(self, **tasks):
+        results = {name: self.result(task) for name, task in tasks.items()}
+        self.failures += [failure for result in results.values() for failure in result.failures]
+        return results
 
+    def is_undercut(self, ln_activity, t, beta_p):
+        self.tally["planes searched"] += 1
+        return Plane(self.oracle, ln_activity, t, beta_p).lowest_distance(self.rng) < -MARGIN
 
-def check_case(index, folder, tally):
-    model, parent, reduced, rng = draw_case(index, folder)
-    oracle = Oracle(parent, model)
+    def temperature(self):
+        """Inside one of the critical points. With none, around where the sizes alone would have one."""
+        model, depth = self.system.model, self.system.depth
+        try:
+            result = self.ask(it=theory.CriticalPoint())["it"]
+        except pf.ConvergenceError as error:
+            if "no critical point" not in str(error):
+                raise
+            self.tally["systems with no critical point"] += 1
+            return getattr(getattr(model, "strength", None), "centre", self.rng.uniform(0.25, 0.5))
+        points = result.critical_points or [result]
+        for point in points:
+            self.oracle.check_critical_point(point)
+        self.tally["critical points"] += len(points)
+        if isinstance(model, Thermal) and model.strength is not rising:
+            assert len(points) % 2 == 0, "Each strength is met at two temperatures."
+        t = points[self.rng.integers(len(points))].temperature
+        rho = self.oracle.weights @ self.oracle.shares * 0.1 * UNIT / self.eta_per_n
+        on_heating = model.excess(rho, 1.001 * t) < model.excess(rho, t)
+        return t * np.exp(depth if on_heating else -depth)
 
-    def lowest_distance(ln_activity, t, beta_p):
-        two_moment = isinstance(model, free_energies.TwoMoment)
-        packing = (lambda rho: rho[1] ** 3 / rho[0] ** 2) if two_moment else (lambda rho: rho[3])
-        return oracle.lowest_distance(ln_activity, t, beta_p, packing, rng)
-
-    curve = answer(model, parent, theory.CloudShadow(reduced_temperatures=[reduced]))
-    oracle.check_critical_point(curve.critical)
-    t = reduced * curve.critical.temperature
-    assert curve.points
-    assert len(curve.points) > 1 or any("one cloud point only" in text for text in curve.warnings)
-    densest = 0.74 / (UNIT * oracle.shares @ oracle.sizes**3)
-
-    def phases_at(n):
-        (state,) = answer(model, parent, theory.PhaseSplit(temperature=t, densities=[n])).states
-        assert lowest_distance(oracle.check_split(state, t), t, state.beta_p) > -1e-6
-        tally[f"splits into {len(state.phases)}"] += 1
-        return state.phases
-
-    for point in curve.points:
-        distance = lowest_distance(oracle.check_cloud_point(point), t, point.beta_p)
-        tally["stable cloud points" if point.stable else "pre-empted cloud points"] += 1
+    def check_cloud_point(self, point):
+        ln_activity = self.oracle.check_cloud_point(point)
+        self.tally["stable cloud points" if point.stable else "pre-empted cloud points"] += 1
         if point.stable:
-            assert distance > -1e-6
-        elif point.cloud.n < densest:
-            assert len(phases_at(point.cloud.n)) > 1
-    ends = [min(point.n, densest) for point in (curve.critical, *(point.cloud for point in curve.points))]
-    n = rng.uniform(min(ends), max(ends))
-    assert len(phases_at(n)) > 1 or n == densest or len(curve.points) > 2
+            assert not self.is_undercut(ln_activity, point.temperature, point.beta_p), (
+                "A third phase was missed."
+            )
+
+    def check_split(self, state, t):
+        self.tally[f"splits into {min(len(state.phases), 4)}"] += 1
+        assert not self.is_undercut(self.oracle.check_split(state, t), t, state.beta_p), "A phase was missed."
+
+    def run(self):
+        t = self.temperature()
+        cloud = self.ask(it=theory.CloudShadow(temperatures=[t]))["it"]
+        points = [*cloud.points, *(cloud.dense_points or ())]
+        for point in points:
+            self.check_cloud_point(point)
+        edges = sorted(point.cloud.n for point in points if point.stable)
+        # Densities in each range, anywhere, and beside each boundary, at which the verdict must change.
+        ranges = [0, *(n for n in edges if n < self.densest), self.densest]
+        densities = [*self.rng.uniform(ranges[:-1], ranges[1:]), *self.densest * self.rng.random(2) ** [1, 4]]
+        densities += [
+            n * (1 + side * log_uniform(self.rng, 1e-3, 0.1)) for n in edges[:3] for side in (-1, 1)
+        ]
+        densities = [n for n in densities if 1e-100 < n < self.densest]
+        expected = [np.searchsorted(edges, n) % 2 == 0 for n in densities]
+        pre_empted = [
+            point.cloud.n for point in points if not point.stable and 1e-100 < point.cloud.n < self.densest
+        ]
+        inside = [n for n, stable in zip(densities, expected, strict=True) if not stable] or densities
+        tasks = {
+            "states": theory.State(temperature=t, densities=densities + pre_empted),
+            "split": theory.PhaseSplit(temperature=t, densities=[self.rng.choice(inside)]),
+        }
+        if (usable := [n for n in edges if 1e-100 < n < self.densest]) and self.rng.random() < 0.3:
+            tasks["sample"] = theory.CloudShadow(densities=[self.rng.choice(usable)])
+        results = self.ask(**tasks)
+        verdicts = [state.stable for state in results["states"].states]
+        if not cloud.failures:
+            assert verdicts == expected + [False] * len(pre_empted), "A boundary was missed."
+        for state in results["states"].states[: len(ranges) + 1]:
+            self.check_state(state, t)
+        for state in results["split"].states:
+            self.check_split(state, t)
+            assert (len(state.phases) == 1) == verdicts[densities.index(state.n)]
+        if "sample" in results and not results["sample"].failures:
+            self.tally["cloud points found again from their density"] += 1
+            assert any(point.temperature == pytest.approx(t, rel=1e-7) for point in results["sample"].points)
+        return self.failures
+
+    def check_state(self, state, t):
+        ln_activity, beta_p = self.oracle.ln_activity(state.n, t)
+        assert state.beta_p == pytest.approx(beta_p, rel=1e-7, abs=1e-7 * state.n)
+        if state.stable:
+            self.tally["stable states"] += 1
+            assert not self.is_undercut(ln_activity, t, beta_p), "A state is not stable."
+        elif state.locally_stable:  # These show how much the brute force can see.
+            self.tally["metastable states"] += 1
+            self.tally["metastable states that brute force confirms"] += int(
+                self.is_undercut(ln_activity, t, beta_p)
+            )
+
+
+def examine(index, folder, tally):
+    """The failures of one system. A wrong answer raises."""
+    system = draw(index, folder)
+    try:
+        with np.errstate(all="ignore"):
+            return Examination(system, tally).run()
+    except pf.ConvergenceError as error:
+        return [str(error)]
+    except AssertionError as error:
+        error.add_note(f"system {index}: {system[:5]}")
+        raise
 
 
 def sweep(indices, folder):
-    tally, failures = Counter(), {}
-    for index in indices:
-        try:
-            check_case(index, folder, tally)
-        except (pf.ConvergenceError, TasksFailed) as error:
-            if isinstance(error, TasksFailed) and not isinstance(error.__cause__, pf.ConvergenceError):
-                raise
-            failures[index] = str(error)
-        except AssertionError as error:
-            error.add_note(f"case {index}: {draw_case(index, folder)[:3]}")
-            raise
-    print(dict(sorted(tally.items())), *failures.items(), sep="\n")
-    return failures
+    tally = Counter()
+    failures = {index: found for index in indices if (found := examine(index, folder, tally))}
+    print(*sorted(tally.items()), *failures.items(), sep="\n")
+    return failures, tally
 
 
-def test_every_model_with_every_parent_is_solved_correctly(tmp_path):
-    assert not sweep(range(len(MODELS) * len(SHAPES)), tmp_path)
+def test_every_kind_of_model_and_of_parent_is_solved_correctly(tmp_path):
+    assert not sweep(range(13), tmp_path)[0]
+
+
+def test_a_liquid_of_a_species_that_hides_in_anothers_tail_is_found(tmp_path):
+    failures, tally = sweep([218], tmp_path)
+    assert (failures, tally["splits into 3"]) == ({}, 1)
 
 
 @pytest.mark.validate
-def test_600_random_systems_have_no_wrong_answer_and_99_percent_converge(tmp_path):
-    assert len(sweep(range(600), tmp_path)) <= 6
+def test_1000_random_systems_have_no_wrong_answer_and_99_percent_converge(tmp_path):
+    failures, tally = sweep(range(1000), tmp_path)
+    assert len(failures) <= 10
+    assert tally["metastable states that brute force confirms"] > 0.9 * tally["metastable states"]

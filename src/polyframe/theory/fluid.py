@@ -19,9 +19,6 @@ from polyframe.theory.excess import PROBE_TEMPERATURES, RAY_STEP, Excess, weight
 
 UNIT_VOLUME = math.pi / 6
 
-# No parent is thinner than this, so that its densities at the rarer sizes are still numbers.
-THINNEST = 1e-250
-
 # Volume fractions at which to look for the end of a model's domain, which need not be at η = 1.
 _PACKINGS = 0.005 * RAY_STEP ** np.arange(-120, 92)
 

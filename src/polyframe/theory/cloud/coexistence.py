@@ -16,6 +16,9 @@ from polyframe.theory.stability.steps import is_short_step
 # The places in x of the two coordinates of a phase diagram.
 DENSITY, TEMPERATURE = -2, -1
 
+# Phases that differ by less than this share are so alike that their pressures need care.
+_NEAR_CRITICAL = 0.03
+
 _GAUSS = np.transpose(np.polynomial.legendre.leggauss(4)).tolist()
 
 
@@ -40,6 +43,11 @@ class Coexistence:
         """The root-mean-square difference in ln ρ(σ) between the two, which is 0 for the trivial solution."""
         return math.sqrt(self.tilt.dot(self.tilt))
 
+    @property
+    def _is_near_critical(self) -> bool:
+        change = np.abs(self.shadow.moments - self.cloud.moments).max()
+        return self.separation < _NEAR_CRITICAL and bool(change < _NEAR_CRITICAL * self.cloud.density)
+
     def linearise(self) -> tuple[Array, Array, Array]:
         """The residuals and their Jacobian, each with a last row left for a constraint, and a metric for x.
 
@@ -59,6 +67,10 @@ class Coexistence:
         jacobian[-2, :-2] = shadow.pressure_gradient.dot(spread) / particles
         jacobian[-2, -2] = -squeeze[0] * cloud.density / particles
         jacobian[-2, -1] = (warming - shadow.excess.warming + cloud.excess.warming) / particles
+        if self._is_near_critical:
+            # Newton's method is for P less the part that equal μ(σ) implies, which would swamp its slope.
+            jacobian[-2, :-2] -= residuals[:-2].dot(spread) / (2 * particles)
+            jacobian[-2, -2] -= residuals[0] * cloud.density / (2 * particles)
         thinness = shadow.ln_density - self.x[-2]
         per_particle = spread / shadow.density if shadow.density > 1e-280 else self.fluid.identity
         metric[:-2, :-2] = per_particle / max(1, -thinness / 3) ** 2
@@ -74,7 +86,7 @@ class Coexistence:
         """
         cloud, shadow = self.cloud, self.shadow
         change, middle = shadow.moments - cloud.moments, (shadow.moments + cloud.moments) / 2
-        if not max(self.separation, np.abs(change).max() / cloud.density) < 0.03:
+        if not self._is_near_critical:
             return shadow.pressure - cloud.pressure
         ln_ratio = self.tilt.dot(self.fluid.basis)
         ideal = cloud.densities.dot(np.expm1(ln_ratio) * (1 - ln_ratio / 2) - ln_ratio)

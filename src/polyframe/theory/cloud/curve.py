@@ -15,7 +15,7 @@ from polyframe.core.records import Array
 from polyframe.core.stopping import stop_if_asked
 from polyframe.theory.cloud.coexistence import DENSITY, TEMPERATURE, Coexistence, norm, solve, solve_at
 from polyframe.theory.criticality.spinodal import SpinodalPoint
-from polyframe.theory.fluid import THINNEST, Fluid
+from polyframe.theory.fluid import Fluid
 
 _MOST_STEPS = 800
 
@@ -217,8 +217,6 @@ class CloudCurve:
             return "runs on without end"
         if pair.cloud.pressure > 1e3 * max(pair.cloud.density, pair.shadow.density):
             return f"runs into close packing at t = {pair.t:.6g}"
-        if pair.cloud.density < THINNEST:
-            return f"reaches a gas too thin to compute, below n = {THINNEST:g}, at t = {pair.t:.6g}"
         return ""
 
 

@@ -12,10 +12,13 @@ from polyframe.theory.cloud.curve import CloudCurve
 from polyframe.theory.cloud.onsets import Boundary, Line, Survey, tested
 from polyframe.theory.criticality import spinodal
 from polyframe.theory.criticality.critical import critical_points
-from polyframe.theory.fluid import THINNEST, Fluid
+from polyframe.theory.fluid import Fluid
 
 # The densities at which the parent is tested, as shares of the jamming limit, or of the model's own end.
 _SCAN = np.concatenate([[1e-12, 1e-6, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04], np.linspace(0.07, 1, 21)])
+
+# Any gas is stable once it is thin enough, which for long chains or a far tail may be at these ln ρ.
+_THIN = (-1e2, -1e3, -1e4, -1e5, -1e6, -1e7, -1e8)
 
 # Along a whole curve, one temperature in so many is surveyed. So are those between two that differ.
 _STRIDE = 5
@@ -64,9 +67,10 @@ class Isotherm:
         limit = min(fluid.conventions.jamming_limit / fluid.mean_volume, fluid.densest)
         # Just below a peak of the spinodal, the unstable range is narrow.
         peaks = [peak.density for peak in spinodal.peaks(fluid) if peak.density < limit]
-        self.survey = Survey(self.line, self.points).extend(
-            np.log([THINNEST, *peaks, *limit * _SCAN]).tolist()
-        )
+        self.survey = Survey(self.line, self.points).extend(np.log([*peaks, *limit * _SCAN]).tolist())
+        for ln_density in _THIN:
+            if not self.survey.ends_stable[0]:
+                self.survey.extend([ln_density])
         if len(self.points) < 2 and len(self.survey.boundaries) < 2 and not self.survey.ends_stable[1]:
             self.survey.extend([math.log(each) for each in fluid.spread_out(_SCAN) if each > limit])
         for boundary in self.survey.boundaries:
@@ -76,7 +80,7 @@ class Isotherm:
         """Add the continuation of each boundary at a nearby temperature that lies on no curve."""
         for old in other.off_curves:
             pair = solve_at(self.line.fluid, old.pair.x, TEMPERATURE, self.line.ln_value, 1.0)
-            if pair and pair.cloud.density > THINNEST:
+            if pair:
                 self._add(Boundary.untested(self.line, pair))
 
     def keep(self, verdicts: Iterator[Boundary]) -> None:

@@ -54,7 +54,8 @@ class Line(NamedTuple):
     def describe(self, place: float) -> str:
         if self.fixed == DENSITY:
             return f"t = {math.exp(place):.6g}"
-        return f"η = {math.exp(place) * self.fluid.mean_volume:.4g}"
+        ln_eta = place + math.log(self.fluid.mean_volume)
+        return f"η = {math.exp(ln_eta):.4g}" if ln_eta > -700 else f"ln η = {ln_eta:.6g}"
 
 
 class Boundary(NamedTuple):
@@ -114,9 +115,10 @@ class Survey:
 
     def extend(self, places: Sequence[float]) -> "Survey":
         """Find every boundary among these places and the earlier ones."""
+        refining = False
         while places:
-            self._sample(places)
-            places = []
+            self._sample(places, refining)
+            places, refining = [], True
             for left, right in pairwise(self._events()):
                 gap = (left.place, right.place)
                 if left.after == right.before or any(gap[0] <= place <= gap[1] for place in self._closed):
@@ -151,26 +153,28 @@ class Survey:
         ]
         return sorted(events)
 
-    def _sample(self, places: Sequence[float]) -> None:
-        line, convex = self.line, dict[float, State]()
+    def _sample(self, places: Sequence[float], refining: bool) -> None:
+        """A parent inside its spinodal needs no search, unless that is the only way to a guess at the shadow."""
+        line, parents = self.line, dict[float, State]()
         for place in places:
             parent = line.parent(place)
             if math.isnan(parent.pressure):
                 self._closed.append(place)
-            elif parent.modes()[0][0] > 0:
-                convex[place] = parent
+            elif refining or parent.modes()[0][0] > 0:
+                parents[place] = parent
             else:
                 self._verdicts[place] = False
         minima = dict(
-            zip(convex, other_minima([TangentPlane([each]) for each in convex.values()]), strict=True)
+            zip(parents, other_minima([TangentPlane([each]) for each in parents.values()]), strict=True)
         )
         self._verdicts |= {
-            place: not any(trial.is_below for trial in found) for place, found in minima.items()
+            place: parents[place].modes()[0][0] > 0 and not any(trial.is_below for trial in found)
+            for place, found in minima.items()
         }
         order, new = [-math.inf, *sorted(self._verdicts), math.inf], list[Boundary]()
         for lower, place, upper in zip(order, order[1:], order[2:], strict=False):
             for trial in minima.get(place, ()):
-                boundary = self._follow(place, convex[place], trial, lower, upper)
+                boundary = self._follow(place, parents[place], trial, lower, upper)
                 if (
                     boundary
                     and order[1] < boundary.place < order[-2]

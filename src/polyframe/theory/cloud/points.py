@@ -19,7 +19,7 @@ from polyframe.theory.cloud.onsets import Boundary
 from polyframe.theory.cloud.temperature import survey_temperatures, why_none
 from polyframe.theory.criticality.critical import critical_points
 from polyframe.theory.criticality.spinodal import SpinodalPoint
-from polyframe.theory.fluid import THINNEST, UNIT_VOLUME, Fluid
+from polyframe.theory.fluid import UNIT_VOLUME, Fluid
 from polyframe.theory.reliability import cutoff_warnings, packing_warnings, require_resolved, volume_of
 from polyframe.theory.stability.tangent_plane import TangentPlane
 from polyframe.theory.tabulation import Table, diagram_point
@@ -32,7 +32,8 @@ _TIP_PRECISION = 5e-4
 # Hard spheres freeze at this volume fraction (Hoover and Ree, 1968). Beyond it most models demix any wide parent.
 _FREEZING = 0.494
 
-_TOO_THIN = f"The gas separates at a density too low to compute, below n = {THINNEST:g}."
+# Below this, a density is no longer a floating-point number with all its digits.
+_LN_THINNEST = math.log(1e-305)
 
 
 class _Row(NamedTuple):
@@ -95,11 +96,11 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
         dense += [(t, point) for point in beyond]
         if survey and not isotherm.is_critical:
             failures += [f"t = {t:.6g}: {failure}" for failure in survey.failures]
-        if survey and not survey.ends_stable[0] and whole:
-            warnings.append(f"Part of the curve is left out. {_TOO_THIN}")
+        if math.isnan(fluid.parent_phase(math.log(1e-3 * fluid.densest), t).pressure):
+            failures.append(f"t = {t:.6g}: The model's free energy has no value at this temperature.")
         elif survey and not survey.ends_stable[0]:
             failures.append(
-                f"t = {t:.6g}: {_TOO_THIN} Move towards the critical point, or lower the parent's cutoff."
+                f"t = {t:.6g}: The gas is unstable however thin it is. Check the sign of the model's core."
             )
         elif survey and not whole and (remark := _remark(isotherm, points, beyond)):
             warnings.append(f"At t = {t:.6g} {remark}.")
@@ -231,6 +232,13 @@ def _doubts(fluid: Fluid, found: Sequence[tuple[float, Boundary]]) -> list[str]:
     doubts += packing_warnings(
         fluid, (state.eta for _, p in found for state in (p.pair.cloud, p.pair.shadow))
     )
+    phases = [(phase.ln_density, t) for t, point in found for phase in (point.pair.cloud, point.pair.shadow)]
+    if thin := [each for each in phases if each[0] < _LN_THINNEST]:
+        ln_density, t = max(thin)
+        doubts.append(
+            f"The gas at {len(thin)} of the cloud points is too thin for a number, so its n, η and pressure read 0. "
+            f"At t = {t:.6g} it has log₁₀ n = {(ln_density - math.log(UNIT_VOLUME)) / math.log(10):.6g}."
+        )
     if thirds:
         t, third = max(thirds, key=lambda each: each[0])
         doubts.append(

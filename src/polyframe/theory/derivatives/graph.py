@@ -95,6 +95,13 @@ class Graph:
             return self.power(self.constant(1 / value) if value else self.apply("1/", base), -exponent)
         return self.apply("**", base, constants=exponent)
 
+    def log(self, index: int) -> int:
+        """ln(1 − ρ) is taken as log1p(−ρ), which keeps its digits in a thin gas."""
+        operation, operands, constants = self.nodes[index]
+        if operation == "sum" and operands and constants[0] == 1:
+            return self.apply("log1p", self.sum([(index, 1)], -1))
+        return self.apply("log", index)
+
     def where(self, condition: int, if_true: int, if_false: int) -> int:
         if (known := self.value_of(condition)) is not None or if_true == if_false:
             return if_true if known else if_false

@@ -85,6 +85,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "subtract": _elementary(lambda graph, a, b: graph.sum([(a, 1.0), (b, -1.0)])),
     "multiply": _elementary(Graph.product),
     "divide": _elementary(lambda graph, a, b: graph.product(a, graph.power(b, -1))),
+    "log": _elementary(Graph.log),
     "power": _elementary(_power),
     "float_power": _elementary(_power),
     "negative": lambda x: -1 * x,

@@ -92,7 +92,7 @@ def arrange(
     moments, hessians = np.array([p.moments for p in before]), np.array([p.excess.hessian for p in before])
     fractions = fractions / packing_correction(moments, hessians, intended, reached)
     # The volume left over goes to the phases that are easiest to compress.
-    moduli = [max(phase.pressure_gradient.dot(phase.moments), phase.density) for phase in before]
+    moduli = [max(phase.pressure_gradient.dot(phase.moments), phase.density, 1e-300) for phase in before]
     softness = fractions / moduli
     fractions = fractions + (1 - fractions.sum()) * softness / softness.sum()
     if not (fractions > 0).all():

@@ -13,14 +13,20 @@ from polyframe.core.records import Array, Integers
 from polyframe.theory.excess import RAY_STEP
 from polyframe.theory.fluid import Fluid, State
 from polyframe.theory.stability.descent import Planes, normalised
-from polyframe.theory.stability.steps import is_short_step
+from polyframe.theory.stability.steps import is_unjammed, packing_correction
 
 # Neighbouring peaks are at most this far apart in volume. Particles far below the mean size are much alike.
 _RATIO_ABOVE_MEAN, _RATIO_BELOW_MEAN = 3.0, 20.0
 _MOST_PEAKS_ABOVE, _MOST_PEAKS_BELOW = 12, 4
 
+# The parent's own peaks are sought in bins this wide in ln σ.
+_BIN = 0.1
+
 # The share of the particles' volume that a peak has, nearly alone and within a present phase.
 _ALONE, _SECOND = 0.999, 0.6
+
+# The same for the two largest peaks, with small particles between them.
+_FILLED = ((-1, 0.5), (-1, 0.85), (-2, 0.7))
 
 # Particles this many times a phase's own in volume also start as a liquid of this η, with that phase between them.
 _COLLOIDAL, _LIQUID = 8.0, 0.33
@@ -33,8 +39,8 @@ _DENSE, _OVERFULL = 0.1 * RAY_STEP ** np.arange(27), 0.1 * RAY_STEP ** np.arange
 # with their weak interactions, cannot lose.
 _IDEAL, _HOPELESS = 0.1, 8.0
 
-# A fluctuation with less than this share of an ideal gas's curvature may lead to a phase close by.
-_SOFT = 0.3
+# A fluctuation with less than each share of an ideal gas's curvature may lead to a phase about so far in ln ρ(σ).
+_SOFT = ((0.15, 0.2), (0.4, 0.7), (0.75, 1.4))
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,14 +57,30 @@ def _peaks(fluid: Fluid) -> Array:
         count = min(max(math.ceil(abs(ln_volumes[end] - mean_volume) / math.log(ratio)), least), most)
         spacing = np.linspace(0, 1, count + 1) ** (1 if end else 2)
         centres += (mean + (ln_sizes[end] - mean) * spacing).tolist()
-    # Each stretch of sizes between two gaps, and each discrete size if there are few, has a peak of its own.
-    alone = np.flatnonzero(np.diff(ln_sizes) > 0.2)
-    alone = alone[ln_sizes[alone] > mean - 3][-_MOST_PEAKS_ABOVE:]
-    nodes = np.union1d(np.abs(ln_sizes - np.array(centres)[:, None]).argmin(axis=1), alone)
+    # A phase may also pile up against a gap in the sizes.
+    centres += ln_sizes[:-1][(np.diff(ln_sizes) > 2 * _BIN) & (ln_sizes[:-1] > mean - 3)][
+        -_MOST_PEAKS_ABOVE:
+    ].tolist()
+    nodes = np.unique(np.abs(ln_sizes - np.array(centres)[:, None]).argmin(axis=1))
     width = min(0.1, (ln_sizes[-1] - mean) / 8) + 1e-12
     shapes = np.exp(np.maximum(-(((ln_sizes - ln_sizes[nodes, None]) / width) ** 2) / 2, -300))
+    shapes = np.vstack([*(_species(fluid) if len(nodes) < len(ln_sizes) else []), shapes])
     unit: Array = shapes / shapes.dot(fluid.volumes)[:, None]
     return unit
+
+
+def _species(fluid: Fluid) -> list[Array]:
+    """The parent's own peaks, other than its largest: the sizes that are far more common than those on either side."""
+    bins = (np.log(fluid.sizes / fluid.sizes[0]) / _BIN).astype(int) + 2
+    shares = np.bincount(bins, fluid.shares, bins[-1] + 3)
+    middle, sides = shares[2:-2], np.maximum(shares[:-4], shares[4:])
+    is_peak = (
+        (middle > 2 * sides) & (middle >= shares[1:-3]) & (middle > shares[3:-1]) & (middle < shares.max())
+    )
+    return [
+        np.where(abs(bins - each) < 2, fluid.shares, 0) + 1e-130
+        for each in np.flatnonzero(is_peak)[-_MOST_PEAKS_ABOVE:] + 2
+    ]
 
 
 def starts(fluid: Fluid, planes: Planes, phases: Sequence[Sequence[State]]) -> tuple[Integers, Array]:
@@ -102,7 +124,16 @@ def _compositions(fluid: Fluid, phases: Sequence[Sequence[State]]) -> tuple[Inte
         present = normalised(np.array([phase.ln_densities for phase in each]))[0]
         present /= present.dot(fluid.volumes)[:, None]
         second = (_SECOND * narrow + (1 - _SECOND) * present[:, None]).reshape(-1, len(fluid.sizes))
-        rows.append(np.vstack([alone, present, (present[1:] + present[:-1]) / 2, second]))
+        # Beside much larger particles, there may be room only for the smallest of a phase.
+        sieved = present * np.exp(np.maximum(-fluid.volumes * present.sum(axis=1, keepdims=True), -300))
+        sieved = (
+            sieved[_RATIO_ABOVE_MEAN * narrow[-1].sum() < present.sum(axis=1)]
+            if len(narrow) > 2
+            else sieved[:0]
+        )
+        sieved /= sieved.dot(fluid.volumes)[:, None]
+        filled = [share * narrow[peak] + (1 - share) * host for host in sieved for peak, share in _FILLED]
+        rows.append(np.vstack([*filled, sieved, alone, present, (present[1:] + present[:-1]) / 2, second]))
     return np.repeat(np.arange(len(rows)), list(map(len, rows))), np.vstack(rows)
 
 
@@ -132,23 +163,36 @@ def _at_equal_pressure(
     heights = np.log(etas) + excess + planes.pressures[owners, None] / (counts * etas)
     rays, steps = np.nonzero((heights[:, 1:-1] < heights[:, :-2]) & (heights[:, 1:-1] <= heights[:, 2:]))
     steps += 1
+    before, middle, after = (heights[rays, steps + offset] for offset in (-1, 0, 1))
+    vertices = steps + np.nan_to_num((before - after) / (before + after - 2 * middle)) / 2
+    ln_etas = np.interp(vertices, np.arange(len(etas)), np.log(etas))
     # A gas of any sizes ends where the ideal gas does, or where the liquid of those sizes does.
     has_denser = np.append(rays[1:] == rays[:-1], False)[: len(rays)]
     is_gas = (steps < len(_DILUTE)) & (has_denser | (np.abs(excess[rays, steps]) < _IDEAL))
     shares = compositions / moments[:, :1]
     ideal = np.vecdot(shares, np.log(fluid.full * compositions) - planes.ln_activities[owners]) - 1
     is_small = moments[:, 0] * fluid.mean_volume > _RATIO_ABOVE_MEAN
-    kept = ~is_gas & ~(is_small[rays] & (ideal[rays] + heights[rays, steps] > _HOPELESS))
-    return rays[kept], np.log(fluid.full * etas[steps[kept]])
+    is_tiny = moments[:, 0] * math.exp(fluid.shares.dot(np.log(fluid.volumes))) > _COLLOIDAL
+    kept = ~is_gas & ~(is_tiny[rays] & (ideal[rays] + middle > _HOPELESS))
+    # Sizes that have no liquid at this pressure may be close to some that do.
+    without = np.setdiff1d(np.flatnonzero(~is_small), rays[etas[steps] > _LIQUID / 2])
+    ln_etas = np.append(ln_etas[kept], np.full(len(without), math.log(_LIQUID)))
+    return np.append(rays[kept], without), ln_etas + math.log(fluid.full)
 
 
 def _soft_sides(phase: State) -> Iterator[Array]:
-    """The phase after a short step either way along its softest fluctuation."""
-    curvatures, modes = phase.modes()
-    if curvatures[0] < _SOFT:
-        change = modes[:, 0].dot(phase.fluid.basis)
-        reach = np.abs(change) / (1 - np.log(phase.composition + 1e-300))
-        step = change * min(0.25, 0.5 / reach.max())
-        for side in (phase.ln_densities + step, phase.ln_densities - step):
-            if is_short_step(phase, phase.fluid.basis.dot(np.exp(side))):
-                yield side
+    """The phase after steps either way along its softest fluctuation."""
+    fluid, (curvatures, modes) = phase.fluid, phase.modes()
+    lengths = [length for softer_than, length in _SOFT if curvatures[0] < softer_than]
+    if not lengths:
+        return
+    # The change is scaled to be about 1 at the sizes that carry it, which may be rare.
+    change = modes[:, 0].dot(fluid.basis)
+    carried = phase.composition * change**2
+    changes = np.outer(
+        [*lengths, *np.negative(lengths)], change * math.sqrt(carried.sum() / carried.dot(change**2))
+    )
+    sides = phase.ln_densities + np.minimum(changes, np.log1p(np.abs(changes)))
+    reached, intended = np.exp(sides).dot(fluid.basis.T), (phase.densities * (1 + changes)).dot(fluid.basis.T)
+    factors = packing_correction(phase.moments, phase.excess.hessian, intended, reached)[:, None]
+    yield from (sides + np.log(factors))[is_unjammed(fluid, factors * reached, phase.t)]

@@ -1,5 +1,6 @@
 """How far a solver may move a phase. Each function takes one state, or many along leading axes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,17 @@ def is_long(moments: Array, reached: Array) -> Any:
 def is_unjammed(fluid: Fluid, moments: Array, t: float | Array) -> Any:
     """Whether each row lies before any pole. Beyond one, a model's formula can be finite and very low."""
     return fluid.excess.along_rays(moments / moments[:, :1], moments[:, :1] * _APPROACH, t)[:, -1] < np.inf
+
+
+def is_reachable(state: State) -> bool:
+    """Whether a phase of any density is joined to the gas of its sizes, with no pole between."""
+    if not state.eta > 0.1 * state.fluid.full:
+        return True
+    steps = min(math.log(state.eta / (0.05 * state.fluid.full)) / math.log(RAY_STEP), 5000)
+    densities = state.density * RAY_STEP ** np.arange(-math.ceil(steps), 1.0)
+    ray = state.fluid.excess.along_rays(state.moments[None] / state.density, densities[None], state.t)
+    # Its own steep rise is no pole, so the last few steps are left to the solver that took them.
+    return bool(ray[0, -3] < np.inf)
 
 
 def is_short_step(state: State, moments: Array) -> bool:

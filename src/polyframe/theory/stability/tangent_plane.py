@@ -13,6 +13,7 @@ from polyframe.core.records import Array
 from polyframe.theory.fluid import State
 from polyframe.theory.stability.descent import Descent, Minimum, Planes
 from polyframe.theory.stability.starts import starts
+from polyframe.theory.stability.steps import is_reachable
 
 # A phase counts as below the plane if it gains this much free energy per particle, in kT.
 TOLERANCE = 1e-12
@@ -80,7 +81,8 @@ def _search(planes: Sequence[TangentPlane]) -> list[list[Trial]]:
     for minimum in sorted(minima, key=lambda each: each.grand_potential):
         others = found[minimum.plane]
         if not any(_is_same(minimum, other.state) for other in others):
-            others.append(planes[minimum.plane]._trial(minimum))
+            trial = planes[minimum.plane]._trial(minimum)
+            others += [trial] if is_reachable(trial.state) else []
     return [sorted(each, key=lambda trial: (not trial.is_below, trial.height)) for each in found]
 
 

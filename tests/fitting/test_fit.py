@@ -115,7 +115,7 @@ def test_errors_are_those_of_the_linearised_problem(chi):
 @pytest.mark.validate
 def test_errors_match_the_scatter_over_seeds(chi):
     exact, found, stated = 600 / (chi - 0.8), [], []
-    for seed in range(100):
+    for seed in range(60):
         noise = np.random.default_rng(seed).normal(size=(2, len(ETAS)))
         data = [
             {

@@ -50,7 +50,7 @@ def report(name, plain, tuned):
 def round_trip(box, low, high, pull):
     start = time.process_time()
     for sign, goal in (1, high), (-1, low):
-        box.set_bias(Bias(first=0, ln_weights=sign * pull * np.arange(2 * high)))
+        box.set_bias(Bias(first=0, ln_weights=sign * pull * np.arange(2 * int(high))))
         while sign * (goal - box.macrostate) > 0:
             box.run(5000)
     return time.process_time() - start

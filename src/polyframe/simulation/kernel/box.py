@@ -93,8 +93,9 @@ class Box:
         )  # fmt: skip
         self._ln_activity = np.array(ln_activity, dtype=float)
         self.set_bias(None)
-        particles = np.zeros(0, memory.PARTICLE) if configuration is None else particles_of(configuration)
-        self._check_sizes(particles)
+        particles = (
+            np.zeros(0, memory.PARTICLE) if configuration is None else particles_of(configuration, grid)
+        )
         self._memory.set(load=self._slots["load"][particles["slot"]].sum())
         self._adopt(plan)
         self._lay_out(particles)
@@ -146,10 +147,8 @@ class Box:
         state.set(squeeze_count=0)
         if pressure:
             chosen = squeezes_of(self._model, state["beta"])
-            squeezes = np.zeros(len(chosen.nodes), memory.SQUEEZE)
-            squeezes["node"], squeezes["weight"] = chosen.nodes, chosen.weights
             state.set(
-                squeezes=squeezes, squeeze_count=len(squeezes), two_sided=chosen.two_sided,
+                squeezes=chosen.table, squeeze_count=len(chosen.table), two_sided=chosen.two_sided,
                 squeeze_limit=chosen.limit, squeeze_radius=chosen.radius,
             )  # fmt: skip
         state.set(
@@ -218,12 +217,6 @@ class Box:
         tallies = self._memory["tallies"]
         return np.asarray(self._earlier + [tallies[name].sum(axis=0) for name in ("accepted", "attempted")])
 
-    def _check_sizes(self, particles: NDArray[Any]) -> None:
-        slot, size, grid = particles["slot"], particles["size"], self._grid
-        known = np.all((slot >= 0) & (slot < len(self._slots)))
-        if not (known and np.all((size >= grid.lower[slot] - 1e-9) & (size <= grid.upper[slot] + 1e-9))):
-            raise ValueError("The configuration has sizes outside their slots.")
-
     def _look(self) -> Array:
         """The particles in each slot, and the sum of their energies in kT."""
         state, particles = self._memory, self._storage.particles()
@@ -286,7 +279,7 @@ class Box:
             )
         self._storage = Storage(self._memory, particles, len(self._plan.shares))
         remaining = self._memory["remaining"]
-        self._memory.set(cell_count=len(self._memory["cells"]), arrivals=particles, remaining=len(particles))
+        self._memory.set(arrivals=particles, remaining=len(particles))
         self._command(memory.FILL)
         self._memory.set(remaining=remaining)
 

@@ -33,7 +33,8 @@ def _pointer(target: Any) -> np.dtype[np.uint64]:
 PARTICLE = _record(x="i4", y="i4", z="i4", slot="i4", size="f8", energy="f8")
 
 # The neighbour search reads coarse copies, in units of 2⁻¹⁶ sides. Two particles interact only within the sum
-# of their reaches, and are crowded within the sum of their cores. A block holds particles, and a node holds
+# of their reaches, are crowded within the sum of their cores, and count as bonded in a scan within the sum
+# of their shells. A block holds particles, and a node holds
 # the bounding boxes of blocks or of other nodes. Lane k of block b is particles[LANES * b + k], and so on up.
 _LANE = ("u2", LANES)
 _SPHERE = "x", "y", "z", "reach", "core", "shell"

@@ -76,23 +76,13 @@ def _blocks_in_reach(box: State, probe: Any) -> tuple[Any, int]:
     if probe[3] + box.longest_reach <= box.half_cell and box.spilled == 0:
         # The eight cells around the nearest corner hold them all, and take no finding.
         grid, cells = box.size_classes[0], box.cells
-        xs, ys, zs = (
-            _two_cells(probe[0], grid.nx),
-            _two_cells(probe[1], grid.ny),
-            _two_cells(probe[2], grid.nz),
-        )
-        rows = (
-            xs[0] * grid.ny + ys[0],
-            xs[0] * grid.ny + ys[1],
-            xs[1] * grid.ny + ys[0],
-            xs[1] * grid.ny + ys[1],
-        )
-        nz = grid.nz
+        ny, nz = grid.ny, grid.nz
+        x0, x1 = _two_cells(probe[0], grid.nx)
+        y0, y1 = _two_cells(probe[1], ny)
+        z0, z1 = _two_cells(probe[2], nz)
+        rows = x0 * ny + y0, x0 * ny + y1, x1 * ny + y0, x1 * ny + y1
         for k in range(4):
-            blocks[2 * k], blocks[2 * k + 1] = (
-                cells[rows[k] * nz + zs[0]].last,
-                cells[rows[k] * nz + zs[1]].last,
-            )
+            blocks[2 * k], blocks[2 * k + 1] = cells[rows[k] * nz + z0].last, cells[rows[k] * nz + z1].last
     else:
         blocks, count = box.near_blocks, _find_blocks(box, within_reach, probe)
     box.work += SEARCH_WORK + BLOCK_WORK * count
@@ -100,7 +90,7 @@ def _blocks_in_reach(box: State, probe: Any) -> tuple[Any, int]:
 
 
 @compiled
-def gather(box: State, x: int, y: int, z: int, blocks: Any, count: int) -> None:
+def _gather(box: State, x: int, y: int, z: int, blocks: Any, count: int) -> None:
     """List in `near` the `hits` in some blocks, with their sizes and their squared distances from a point."""
     box.near_count = _list_hits(box, count, blocks, box.near)
     for batch in range(batches(box)):
@@ -115,7 +105,7 @@ def search(box: State, x: int, y: int, z: int, reach: int) -> None:
     blocks, count = _blocks_in_reach(box, probe)
     for k in range(count):
         box.hits[k] = within_reach(box.blocks[blocks[k]], probe) & box.block_masks[blocks[k]]
-    gather(box, x, y, z, blocks, count)
+    _gather(box, x, y, z, blocks, count)
 
 
 @inlined
@@ -157,7 +147,7 @@ def search_if_free(box: State, x: int, y: int, z: int, reach: int, core: int) ->
         return False
     box.near_count = 0
     if touched:
-        gather(box, x, y, z, blocks, count)
+        _gather(box, x, y, z, blocks, count)
     return True
 
 

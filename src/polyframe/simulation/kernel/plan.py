@@ -68,8 +68,8 @@ def mix(
     """
     # A particle gets attention in proportion to its volume, as that is what it does to its surroundings.
     volume = grid.centre**3
-    attention = population * (0.15 + np.minimum(volume * population.sum() / (population @ volume), 20))
-    insertion = attention = attention / attention.sum() + 2e-3 / len(group)
+    weight = 0.15 + np.minimum(volume * population.sum() / (population @ volume), 20)
+    insertion = attention = population * weight / (population @ weight) + 2e-3 / len(group)
     # The harder it is to find a hole, the more of the work falls to local moves, and the fewer deletions it
     # takes to balance the insertions.
     acceptance = min(max(acceptance, 1e-3), 1.0)
@@ -83,7 +83,7 @@ def mix(
         # In a dense fluid, particles mostly enter small and then grow. A fifth of the scans ignore that, as
         # discrete sizes may be too far apart to grow into each other.
         beyond = np.maximum(difficulty - EASY, 0)
-        easier = attention * np.exp(0.6 * (beyond.min() - beyond))
+        easier = population * np.exp(0.6 * (beyond.min() - beyond)) * weight
         insertion = 0.2 * attention + 0.8 * easier / easier.sum()
     inserts, present = np.bincount(group, insertion), np.bincount(group, population)
     # A trial on an empty group is lost, so one that is seldom occupied needs more of them.

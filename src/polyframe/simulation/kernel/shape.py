@@ -13,7 +13,7 @@ EVEN_PROBES = 300
 # Further probes close in on the hard core and on the cutoff, where thin wells lie, down to this share of the range.
 CLOSEST, CLOSE_PROBES = 1e-8, 40
 HALVINGS = 44  # These locate a jump to the rounding of a distance.
-SOFT_CORE = 1e30
+SOFT_CORE = 1e30  # An energy above this, next to an infinite one, is that of a soft core about to overflow.
 MOST_STEPS = 12  # Only so many of the steepest changes of each pair are examined for jumps.
 # A well traps particles if it is this many kT deep, and narrower than this share of their distance. That of
 # Lennard-Jones is a third wide.
@@ -102,7 +102,7 @@ def _probe(pair: Pair, a: float, sizes: Array) -> tuple[Array, Array, Array]:
     close = np.geomspace(CLOSEST, 1 / EVEN_PROBES, CLOSE_PROBES, endpoint=False)
     r = contact + (end - contact) * np.concatenate([[0], close, even[:-1], 1 - close[::-1], [1]])
 
-    # A jump changes the Boltzmann factor by more than the intervals on either side of it do.
+    # A jump changes the energy, on a scale that tames a core, by more than the intervals on either side of it do.
     change = np.abs(np.diff(np.arcsinh(np.minimum(energy(r), 1e3))))
     around = np.pad(change, [(0, 0), (1, 1)])
     steepest = np.argsort((around[:, :-2] + around[:, 2:]) / 2 - change, axis=1, kind="stable")[
@@ -117,6 +117,5 @@ def _probe(pair: Pair, a: float, sizes: Array) -> tuple[Array, Array, Array]:
         low, within = np.where(inner, low, middle), np.where(inner, within, there)
         high, beyond = np.where(inner, middle, high), np.where(inner, there, beyond)
     r = np.sort(np.hstack([r, low, high]), axis=1)
-    # A soft core may overflow close to zero, but a hard one is not approached by ever higher energies.
     energies = energy(r)
     return np.where((energies[:, 0] < SOFT_CORE) & (inside > 0), contact[:, 0], 0.0), r, energies

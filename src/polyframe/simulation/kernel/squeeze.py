@@ -7,11 +7,14 @@ distribution is smooth over the firmest.
 
 import functools
 import math
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from polyframe.core.records import Array
+from polyframe.simulation.kernel.memory import SQUEEZE
 from polyframe.simulation.kernel.model import Model
 
 # The firmest squeeze of a smooth potential, which gains nothing from a firmer one, and that of any other.
@@ -30,7 +33,7 @@ AT_JUMP = 1e-10
 
 @attrs.frozen(eq=False)
 class Squeezes:
-    """The squeezes of a configuration are `nodes` times its firmest, and `weights` extrapolate them to none.
+    """The squeezes of a configuration are `nodes` times its firmest.
 
     By slot, `limit` is the firmest that a particle's presence allows, and `radius` that of its core. Where a
     potential steps up, far more pairs lie inside the step than outside it. So if `two_sided`, every step is
@@ -38,10 +41,16 @@ class Squeezes:
     """
 
     nodes: Array
-    weights: Array
     limit: Array
     radius: Array
     two_sided: bool
+
+    @property
+    def table(self) -> NDArray[Any]:
+        """The nodes for the kernel, with the weights that extrapolate a polynomial through them to zero."""
+        table = np.zeros(len(self.nodes), SQUEEZE)
+        table["node"], table["weight"] = self.nodes, np.linalg.inv(np.vander(self.nodes))[-1]
+        return table
 
 
 def squeezes_of(model: Model, beta: float) -> Squeezes:
@@ -61,11 +70,9 @@ def _squeezes(model: Model, beta: float) -> Squeezes:
     widths = np.array([widths[:k, :k].min() for k in range(1, len(widths) + 1)])
     width = widths[np.searchsorted(shape.sizes[:-1], model.sizes)]
     firm = shape.contact.any() or np.abs(jumps).max() > NOISY_JUMP
-    nodes = FIRM_NODES if firm else GENTLE_NODES
     return Squeezes(
-        nodes=nodes,
-        weights=np.linalg.inv(np.vander(nodes))[-1],
-        limit=np.minimum(width, FIRM) if firm else np.minimum(width, GENTLE),
+        nodes=FIRM_NODES if firm else GENTLE_NODES,
+        limit=np.minimum(width, FIRM if firm else GENTLE),
         radius=np.interp(model.sizes, shape.sizes, shape.cores(UNREACHED / beta)),
         two_sided=bool(jumps.max() > NOISY_JUMP),
     )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from polyframe.core.records import Array
 from polyframe.simulation.ensemble.microstates import Configuration
+from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.layout import SIDE, choose_layout
 from polyframe.simulation.kernel.memory import (
     EDGE,
@@ -23,11 +24,15 @@ from polyframe.simulation.kernel.memory import (
 FEW_CELLS = 8
 
 
-def particles_of(configuration: Configuration) -> NDArray[Any]:
+def particles_of(configuration: Configuration, grid: SizeGrid) -> NDArray[Any]:
+    slot, size = configuration.slots.astype(int), configuration.sizes
+    known = np.all((slot >= 0) & (slot < len(grid.share)))
+    if not (known and np.all((size >= grid.lower[slot] - 1e-9) & (size <= grid.upper[slot] + 1e-9))):
+        raise ValueError("The configuration has sizes outside their slots.")
     particles = np.zeros(len(configuration.sizes), PARTICLE)
     fixed = np.rint(configuration.positions.reshape(-1, 3) % 1 * 2**32).astype(np.int64).astype(np.int32)
     particles["x"], particles["y"], particles["z"] = fixed.T
-    particles["slot"], particles["size"] = configuration.slots, configuration.sizes
+    particles["slot"], particles["size"] = slot, size
     return particles
 
 
@@ -65,7 +70,7 @@ class Storage:
         lists["members"] = self._members.ctypes.data + self._members.strides[0] * np.arange(groups)
         memory.set(
             size_classes=layout.size_classes, class_count=len(layout.size_classes),
-            cells=layout.cells.copy(), cell_bounds=layout.cell_bounds,
+            cells=layout.cells.copy(), cell_count=len(layout.cells), cell_bounds=layout.cell_bounds,
             regions=regions, region_bounds=layout.region_bounds, region_count=len(regions),
             groups=lists, group_count=groups, capacity=capacity, count=0, spilled=0, node_count=0, node_capacity=nodes,
             all_roots=np.arange(roots), near_nodes=np.arange(nodes + LANES),

@@ -19,7 +19,7 @@ LEAST_INSERTIONS, LEAST_SCANS = 2000, 400
 FIRST_ACCEPTANCE = 0.1
 # Scans pay from these difficulties on. Their weights mimic a soft core less well than a hard one, and they
 # only break even in a Lennard-Jones liquid at its triple point, where the difficulty is 10.6.
-SCAN_HARD, SCAN_SOFT = 3.0, 12.0
+SCAN_HARD, SCAN_SOFT = 4.5, 12.0
 PITCH = 0.14  # In core diameters. A finer lattice finds the same hole twice, and a wider one meets more neighbours.
 
 
@@ -45,8 +45,9 @@ class Census:
         weights = counts[present] / counts[present].sum()
         values = ln_ideal[present] - np.log(population[present]) - energies[present] / counts[present]
         offsets = grid.centre - weights @ grid.centre[present]
-        # A straight line reaches to the sizes that are too rare to be seen.
-        slope = (weights * offsets[present]) @ values / (weights @ offsets[present] ** 2 + 1e-6)
+        # A straight line reaches to the sizes that are too rare to be seen. A few particles barely tilt it.
+        doubt = 10 * float(grid.share @ offsets**2) / counts.sum() + 1e-12
+        slope = (weights * offsets[present]) @ values / (weights @ offsets[present] ** 2 + doubt)
         return cls(population, weights @ values + slope * offsets)
 
     def mean(self, values: Array) -> float:

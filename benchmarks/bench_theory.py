@@ -3,7 +3,8 @@
 Polyframe solves `bmcsl-vdw`. feos solves PC-SAFT for spheres of one well depth, on 30 pseudo-components at the
 parent's Gauss–Legendre nodes. The models differ, so this compares the cost of a question, not its answer.
 feos starts its critical point 5% from the answer, and each cloud point from the one before. Polyframe has no
-first guess. Times are the least CPU time of several interleaved rounds, on one thread.
+first guess, and its model is traced each time but compiled only once.
+Times are the least CPU time of several interleaved rounds, on one thread.
 """
 
 import os

@@ -52,9 +52,15 @@ def conventions_of(model: FreeEnergy, mean_size: float) -> Conventions:
     compositions = np.vstack([np.ones(len(sizes)), weights]).T
     excess.check(compositions[0] * 1e-4 / np.abs(compositions[0]).max())
     densities = _PACKINGS / sizes[:, None] ** 3
-    rays = [
-        np.isfinite(excess.along_rays(compositions, densities, t)).sum(axis=1) for t in PROBE_TEMPERATURES
-    ]
+    rows, t = (
+        np.tile(np.arange(len(sizes)), len(PROBE_TEMPERATURES)),
+        np.repeat(PROBE_TEMPERATURES, len(sizes)),
+    )
+    rays = (
+        np.isfinite(excess.along_rays(compositions[rows], densities[rows], t))
+        .sum(axis=1)
+        .reshape(-1, len(sizes))
+    )
     jam = np.append(_PACKINGS, math.inf)[np.max(rays, axis=0)]
     # Spheres of any one size jam at one volume fraction, not far from 1. Without a jam, σ³ must be a weight.
     if 0.4 < jam.min() <= jam.max() < min(2.5, 1.35 * jam.min()):

@@ -21,7 +21,7 @@ _SCAN = np.concatenate([[1e-12, 1e-6, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04], np.li
 _THIN = (-1e2, -1e3, -1e4, -1e5, -1e6, -1e7, -1e8)
 
 # Along a whole curve, one temperature in so many is surveyed. So are those between two that differ.
-_STRIDE = 5
+_STRIDE = 8
 
 
 class Isotherm:

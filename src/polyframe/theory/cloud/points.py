@@ -72,6 +72,7 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     ends = [_whole_curve_end(critical, criticals) for critical in criticals]
     curves, warnings = _traced(fluid, criticals, temperatures or ends)
     tops = [curve.maximum if curve else None for curve in curves]
+    are_true = [bool(top and not TangentPlane([top.cloud, top.shadow]).lowest()) for top in (tops if whole else tops[:1])]
     # The survey is the costly part, so the quadrature is first tried on the points that the curves give.
     extremes = (
         [min(temperatures), max(temperatures)]
@@ -82,7 +83,7 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     _require_resolved(fluid, [point.pair for t in extremes for point in Isotherm(fluid, t, traced).points])
     if not temperatures:
         temperatures = sorted(
-            {t for each in zip(criticals, tops, ends, strict=True) for t in _whole_curve(fluid, *each)}
+            {t for each in zip(criticals, tops, are_true, ends, strict=True) for t in _whole_curve(fluid, *each)}
         )[::-1]
     rows, dense, failures = [], [], []
     for isotherm in isotherms(fluid, temperatures, traced, close=whole):
@@ -106,7 +107,7 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
             warnings.append(f"At t = {t:.6g} {remark}.")
     found, top = [(row.value, point) for row in rows for point in row.points], next(iter(tops), None)
     _require_resolved(fluid, [*(point.pair for _, point in found + dense), *([top] if top else [])])
-    if top and TangentPlane([top.cloud, top.shadow]).lowest():
+    if top and not are_true[0]:
         warnings.append("A third phase pre-empts the maximum, so the parent separates beyond that t as well.")
     table = Table(fluid)
     return CloudShadowResult(
@@ -145,11 +146,14 @@ def _whole_curve_end(critical: SpinodalPoint, criticals: Sequence[SpinodalPoint]
     return float(critical.t * _WHOLE_CURVE_END**critical.sense)
 
 
-def _whole_curve(fluid: Fluid, critical: SpinodalPoint, top: Coexistence | None, end: float) -> list[float]:
-    """Its temperatures, and one just beyond the top, which shows that the curve has closed."""
+def _whole_curve(fluid: Fluid, critical: SpinodalPoint, top: Coexistence | None, is_true: bool, end: float) -> list[float]:
+    """Its temperatures, and one just beyond the top, which shows that the curve has closed.
+
+    The top `is_true` unless a third phase pre-empts it.
+    """
     tip = top.t if top else critical.t
     temperatures = (end + (tip - end) * (1 - _WHOLE_CURVE_DEPTHS)).tolist()
-    if top and not TangentPlane([top.cloud, top.shadow]).lowest():
+    if is_true:
         return [*temperatures, tip + (tip - end) * _WHOLE_CURVE_DEPTHS[0]]
     inside, outside = _true_tip(fluid, critical, tip)
     further = (inside + (tip - inside) * np.linspace(0, 1, 17) ** 2).tolist() if inside != tip else []

@@ -59,7 +59,8 @@ def spinodals_at(fluid: Fluid, densities: Sequence[float]) -> list[list[Spinodal
     """All the points at each density, in rising temperature."""
     t, column = temperature_grid(fluid), np.array(densities)[:, None, None]
     excess = fluid.excess.expand_many(column * fluid.identity[0], t)
-    rest = np.moveaxis(fluid.identity + column[..., None] * excess.hessian, (2, 3), (0, 1))
+    matrices = fluid.identity + column[..., None] * excess.hessian
+    rest = np.moveaxis(matrices, (2, 3), (0, 1)).copy()
     is_stable = np.ones(excess.value.shape, dtype=bool)
     while len(rest):  # Gaussian elimination, whose pivots are all positive for a stable phase
         is_stable &= rest[0, 0] > 0
@@ -67,28 +68,28 @@ def spinodals_at(fluid: Fluid, densities: Sequence[float]) -> list[list[Spinodal
     changes = np.diff(is_stable) & np.isfinite(excess.value[:, 1:] + excess.value[:, :-1])
     points: list[list[SpinodalPoint]] = [[] for _ in densities]
     for row, step in np.argwhere(changes).tolist():
-        stable, unstable = t[step : step + 2].tolist()[:: 1 if is_stable[row, step] else -1]
-        if point := _between_temperatures(fluid, densities[row], stable, unstable):
+        ends = [(t.item(each), matrices[row, each]) for each in (step, step + 1)]
+        if point := _between_temperatures(fluid, densities[row], *ends[:: 1 if is_stable[row, step] else -1]):
             points[row].append(point)
     return points
 
 
 def _between_temperatures(
-    fluid: Fluid, density: float, stable: float, unstable: float
+    fluid: Fluid, density: float, first: tuple[float, Array], second: tuple[float, Array]
 ) -> SpinodalPoint | None:
-    """None unless the parent is stable at the one and unstable at the other.
+    """None unless the parent is stable at the first and unstable at the second. Each is a t with its S.
 
     The lowest eigenvalue of S(t) relative to the stable S is linear in 1/t whenever f_ex is, so the secant
     rule then needs a single step.
     """
-    reference = stability_matrix(fluid, density, stable)
+    (stable, reference), (unstable, matrix) = first, second
     if not _is_positive(reference):
         return None
     inside = beta = 1 / unstable
     outside = last_beta = 1 / stable
     last_value = 1.0
     for step in range(200):
-        values, vectors, failed = dsygv(stability_matrix(fluid, density, 1 / beta), reference)
+        values, vectors, failed = dsygv(matrix, reference)
         value = float(values[0])
         if failed or not math.isfinite(value) or (value > 0 and not step):
             return None
@@ -101,13 +102,15 @@ def _between_temperatures(
         last_beta, last_value, beta = beta, value, beta + change
         if (beta - inside) * (beta - outside) >= 0 or step % 8 == 7:
             beta = (inside + outside) / 2
+        matrix = stability_matrix(fluid, density, 1 / beta)
     return None
 
 
 def spinodal_at(fluid: Fluid, density: float, near: SpinodalPoint) -> SpinodalPoint | None:
     """The point at this density that continues `near`, with its mode pointing the same way."""
     factor = 1.2**near.sense
-    point = _between_temperatures(fluid, density, near.t * factor, near.t / factor)
+    ends = [(t, stability_matrix(fluid, density, t)) for t in (near.t * factor, near.t / factor)]
+    point = _between_temperatures(fluid, density, *ends)
     point = point or _nearest(spinodals_at(fluid, [density])[0], near)
     return point and _aligned(point, near)
 

@@ -6,6 +6,7 @@ They hold every size that the parent has, however rare: nearly alone, and as a s
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -58,9 +59,8 @@ def _peaks(fluid: Fluid) -> Array:
         spacing = np.linspace(0, 1, count + 1) ** (1 if end else 2)
         centres += (mean + (ln_sizes[end] - mean) * spacing).tolist()
     # A phase may also pile up against a gap in the sizes.
-    centres += ln_sizes[:-1][(np.diff(ln_sizes) > 2 * _BIN) & (ln_sizes[:-1] > mean - 3)][
-        -_MOST_PEAKS_ABOVE:
-    ].tolist()
+    before_gaps = ln_sizes[:-1][(np.diff(ln_sizes) > 2 * _BIN) & (ln_sizes[:-1] > mean - 3)]
+    centres += before_gaps[-_MOST_PEAKS_ABOVE:].tolist()
     nodes = np.unique(np.abs(ln_sizes - np.array(centres)[:, None]).argmin(axis=1))
     width = min(0.1, (ln_sizes[-1] - mean) / 8) + 1e-12
     shapes = np.exp(np.maximum(-(((ln_sizes - ln_sizes[nodes, None]) / width) ** 2) / 2, -300))
@@ -100,19 +100,13 @@ def starts(fluid: Fluid, planes: Planes, phases: Sequence[Sequence[State]]) -> t
     nearby = [
         (index, side) for index, each in enumerate(phases) for phase in each for side in _soft_sides(phase)
     ]
-    return (
-        np.concatenate(
-            [owners[rays], hosts[~is_dense], np.arange(len(gases)), [index for index, _ in nearby]]
-        ).astype(int),
-        np.vstack(
-            [
-                np.log(compositions[rays]) + ln_etas[:, None],
-                np.log(suspensions[~is_dense]),
-                gases,
-                *(side for _, side in nearby),
-            ]
-        ),
-    )
+    groups: list[tuple[Any, Any]] = [
+        (owners[rays], np.log(compositions[rays]) + ln_etas[:, None]),
+        (hosts[~is_dense], np.log(suspensions[~is_dense])),
+        (np.arange(len(gases)), gases),
+        *(([index], side) for index, side in nearby),
+    ]
+    return np.concatenate([each for each, _ in groups]), np.vstack([each for _, each in groups])
 
 
 def _compositions(fluid: Fluid, phases: Sequence[Sequence[State]]) -> tuple[Integers, Array]:
@@ -195,4 +189,6 @@ def _soft_sides(phase: State) -> Iterator[Array]:
     sides = phase.ln_densities + np.minimum(changes, np.log1p(np.abs(changes)))
     reached, intended = np.exp(sides).dot(fluid.basis.T), (phase.densities * (1 + changes)).dot(fluid.basis.T)
     factors = packing_correction(phase.moments, phase.excess.hessian, intended, reached)[:, None]
-    yield from (sides + np.log(factors))[is_unjammed(fluid, factors * reached, phase.t)]
+    sides += np.log(factors)
+    is_loose = np.exp(sides).dot(fluid.volumes).max() < _LIQUID * fluid.full
+    yield from sides if is_loose else sides[is_unjammed(fluid, factors * reached, phase.t)]

@@ -72,7 +72,10 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     ends = [_whole_curve_end(critical, criticals) for critical in criticals]
     curves, warnings = _traced(fluid, criticals, temperatures or ends)
     tops = [curve.maximum if curve else None for curve in curves]
-    are_true = [bool(top and not TangentPlane([top.cloud, top.shadow]).lowest()) for top in (tops if whole else tops[:1])]
+    are_true = [
+        bool(top and not TangentPlane([top.cloud, top.shadow]).lowest())
+        for top in (tops if whole else tops[:1])
+    ]
     # The survey is the costly part, so the quadrature is first tried on the points that the curves give.
     extremes = (
         [min(temperatures), max(temperatures)]
@@ -83,7 +86,11 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     _require_resolved(fluid, [point.pair for t in extremes for point in Isotherm(fluid, t, traced).points])
     if not temperatures:
         temperatures = sorted(
-            {t for each in zip(criticals, tops, are_true, ends, strict=True) for t in _whole_curve(fluid, *each)}
+            {
+                t
+                for each in zip(criticals, tops, are_true, ends, strict=True)
+                for t in _whole_curve(fluid, *each)
+            }
         )[::-1]
     rows, dense, failures = [], [], []
     for isotherm in isotherms(fluid, temperatures, traced, close=whole):
@@ -146,7 +153,9 @@ def _whole_curve_end(critical: SpinodalPoint, criticals: Sequence[SpinodalPoint]
     return float(critical.t * _WHOLE_CURVE_END**critical.sense)
 
 
-def _whole_curve(fluid: Fluid, critical: SpinodalPoint, top: Coexistence | None, is_true: bool, end: float) -> list[float]:
+def _whole_curve(
+    fluid: Fluid, critical: SpinodalPoint, top: Coexistence | None, is_true: bool, end: float
+) -> list[float]:
     """Its temperatures, and one just beyond the top, which shows that the curve has closed.
 
     The top `is_true` unless a third phase pre-empts it.

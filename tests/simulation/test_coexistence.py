@@ -1,6 +1,7 @@
 import attrs
 import numpy as np
 import pytest
+from scipy import stats
 from simulation.fluids import NARROW, NIST, Ideal, simulate, z_between, z_score
 
 import polyframe as pf
@@ -11,7 +12,7 @@ from polyframe.simulation import CloudShadow, CriticalPoint, PhaseSplit, State, 
 
 @pytest.fixture(scope="module")
 def clouds():
-    return simulate(CloudShadow(temperatures=[1.03], precision=0.005), **NARROW)
+    return simulate(CloudShadow(temperatures=[1.03], precision=0.005, snapshots=60), **NARROW)
 
 
 def test_monodisperse_coexistence_is_nists():
@@ -23,11 +24,24 @@ def test_monodisperse_coexistence_is_nists():
     assert z_score(gas, "beta_p", 0.077226 / 1.2) < 4
 
 
+def z_of_snapshots(phase, mean):
+    """Snapshots are taken afresh at the reported μ(σ), so nothing imposes their density or their sizes."""
+    counts, sums = np.array([(len(one.sizes), one.sizes.sum()) for one in phase.snapshots]).T
+    excess = (sums - mean * counts) / counts.mean()
+    # Snapshots one memory apart are still correlated by e⁻².
+    inflation = np.sqrt(1 / np.tanh(1))
+    return max(
+        abs(excess.mean()) / np.hypot(inflation * stats.sem(excess), phase.mean_err),
+        abs(counts.mean() / 250 - phase.n) / np.hypot(inflation * stats.sem(counts) / 250, phase.n_err),
+    )
+
+
 def test_clouds_have_the_parents_sizes_and_the_liquid_takes_the_large_ones(clouds):
     gas, liquid = clouds.points
     for point in clouds.points:
-        assert point.cloud.mean == pytest.approx(1, abs=1e-5)
-        assert point.cloud.delta == pytest.approx(0.12, abs=1e-4)
+        assert len(point.cloud.snapshots) == len(point.shadow.snapshots) == 60
+        assert z_of_snapshots(point.cloud, 1.0) < 4
+        assert z_of_snapshots(point.shadow, point.shadow.mean) < 4
         assert point.diagnostics.round_trips >= 2
     assert gas.shadow.mean > 1 + 4 * gas.shadow.mean_err
     assert liquid.shadow.mean < 1 - 4 * liquid.shadow.mean_err
@@ -55,19 +69,25 @@ def test_bias_in_number_gives_what_bias_in_volume_fraction_does(clouds):
         assert z_between(one.shadow, two.shadow, "mean") < 4
 
 
-def test_split_conserves_every_size_and_is_one_phase_outside(clouds):
-    dilute, middle = simulate(
-        PhaseSplit(temperature=1.03, densities=[0.02, 0.3], precision=0.005), **NARROW
-    ).states
-    assert [phase.fraction for phase in dilute.phases] == [1]
+def test_split_lies_between_the_cloud_points_and_is_one_phase_outside(clouds):
+    edge = clouds.points[1]
+    task = PhaseSplit(
+        temperature=1.03, densities=[0.02, 0.3, edge.cloud.n - 0.02], precision=0.005, snapshots=40
+    )
+    result = simulate(task, **NARROW)
+    dilute, middle, dense = result.states
+    assert [len(state.phases) for state in result.states] == [1, 2, 2]
+    assert z_of_snapshots(dilute.phases[0], 1.0) < 4
     gas, liquid = middle.phases
-    assert gas.fraction + liquid.fraction == pytest.approx(1)
-    for power in (lambda phase: 1, lambda phase: phase.mean):
-        assert sum(one.fraction * one.n * power(one) for one in middle.phases) == pytest.approx(0.3, rel=1e-4)
-    assert clouds.points[1].shadow.mean - 4 * gas.mean_err < gas.mean < 1 < liquid.mean
-    p = np.exp(middle.ln_p.value) * np.gradient(middle.ln_p.x)
-    assert p[middle.ln_p.x > 0.3].sum() == pytest.approx(liquid.fraction, abs=0.02)
-    assert middle.surface_tension == pytest.approx(1.03 * middle.barrier / (2 * 250 ** (2 / 3)))
+    assert max(z_of_snapshots(gas, gas.mean), z_of_snapshots(liquid, liquid.mean)) < 4
+    assert edge.shadow.mean - 4 * gas.mean_err < gas.mean < 1 < liquid.mean < clouds.points[0].shadow.mean
+    # Just inside the liquid's cloud point, the little gas that there is must be its shadow.
+    assert z_between(dense.phases[0], edge.shadow, "n") < 4
+    assert z_between(dense.phases[0], edge.shadow, "mean") < 4
+    # A box this small has a valley, but no room for a slab.
+    assert middle.barrier > 4 * middle.barrier_err
+    assert middle.surface_tension is None
+    assert any("no plateau" in warning for warning in result.warnings)
 
 
 def test_critical_point_of_a_small_box_is_near_the_published_one():
@@ -113,11 +133,11 @@ def test_unbiased_sampler_finds_the_same_cloud_points_near_tc():
         assert z_between(one.shadow, other.shadow, "mean") < 4
 
 
-def test_a_minor_peak_takes_its_share_of_a_binary_parent():
-    parent = Mixture(parts=[Monodisperse(), Monodisperse(size=0.8)], weights=[1, 1])
-    task = CloudShadow(temperatures=[1.06], minor_weight=0.1, precision=0.02)
-    for point in simulate(task, parent=parent, volume=160).points:
-        cloud, shadow = point.cloud, point.shadow
-        counts = 0.9 * cloud.n * cloud.distribution.value + 0.1 * shadow.n * shadow.distribution.value
-        assert counts / counts.sum() == pytest.approx([0.5, 0.5], abs=1e-4)
-        assert (shadow.mean > cloud.mean) == (point.branch == "gas")
+def test_a_minor_peak_fractionates_as_a_split_with_that_share_does():
+    fluid = {"parent": Mixture(parts=[Monodisperse(), Monodisperse(size=0.8)], weights=[1, 1]), "volume": 160}
+    point = simulate(CloudShadow(temperatures=[1.0], minor_weight=0.3, precision=0.01), **fluid).points[0]
+    density = 0.7 * point.cloud.n + 0.3 * point.shadow.n
+    (split,) = simulate(PhaseSplit(temperature=1.0, densities=[density], precision=0.01), **fluid).states
+    assert point.cloud.mean < 0.9 - 4 * point.cloud.mean_err
+    for one, other in zip((point.cloud, point.shadow), split.phases, strict=True):
+        assert z_between(one, other, "mean") < 4

@@ -4,6 +4,7 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
+from polyframe_colloids import SquareWell
 from simulation.fluids import simulate
 
 from polyframe.parents import TopHat
@@ -35,15 +36,26 @@ def test_state():
     assert honest([np.sqrt(np.mean(values.var(axis=0, ddof=1) / np.mean(errors**2, axis=0)))])
 
 
-@pytest.mark.validate
-def test_cloud_points():
-    task = CloudShadow(temperatures=[1.05], precision=0.01)
-    pairs = [simulate(task, seed=seed, workers=2, **FLUID).points for seed in range(30)]
-    for points in zip(*pairs, strict=True):
-        assert honest(scatter_over_error(points, ["cloud.n", "shadow.n", "shadow.mean", "beta_p"]))
+WELL = {"parent": TopHat(delta=0.1), "potential": SquareWell(width=1.5), "volume": 216}
+CLOUD = ["cloud.n", "shadow.n", "shadow.mean", "shadow.delta", "beta_p"]
+STATE = ["energy", "beta_p"]
 
 
 @pytest.mark.validate
-def test_critical_point():
-    points = [simulate(CriticalPoint(precision=0.01), seed=seed, workers=2, **FLUID) for seed in range(30)]
-    assert honest(scatter_over_error(points, ["temperature", "n"]))
+@pytest.mark.parametrize(
+    ("task", "fluid", "names"),
+    [
+        (State(temperature=1.6, density=0.3, precision=0.004), FLUID, STATE),
+        (State(temperature=1.6, density=0.3, precision=0.004), WELL, STATE),
+        (CloudShadow(temperatures=[1.05], precision=0.003), FLUID, CLOUD),
+        (CloudShadow(temperatures=[1.08], precision=0.003), WELL, CLOUD),
+        (CriticalPoint(precision=0.003), FLUID, ["temperature", "n"]),
+    ],
+    ids=["state", "hard state", "cloud", "hard cloud", "critical"],
+)
+def test_runs_that_stop_at_a_precision_scatter_as_their_errors_say(task, fluid, names):
+    results = [simulate(task, seed=seed, workers=2, **fluid) for seed in range(60)]
+    groups = zip(*(result.points for result in results), strict=True) if names is CLOUD else [results]
+    ratios = [ratio for records in groups for ratio in scatter_over_error(records, names)]
+    print(f"pooled: {(pooled := np.sqrt(np.mean(np.square(ratios)))):.2f}")
+    assert abs(pooled - 1) < 0.15

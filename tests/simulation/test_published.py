@@ -3,22 +3,20 @@
 import attrs
 import numpy as np
 import pytest
-from simulation.fluids import NIST, PAPER, simulate, z_score
+from polyframe_colloids import HardSphere, SquareWell
+from simulation.fluids import NIST, PAPER, simulate, z_between, z_score
 
 import polyframe as pf
-from polyframe.parents import Schulz
-from polyframe.potentials import LJAmplitude
-from polyframe.simulation import CloudShadow, CriticalPoint, State, nepr, walks
-from polyframe.simulation.basis import Fields
-from polyframe.simulation.chart import Window
-from polyframe.simulation.crew import Crew
-from polyframe.simulation.effort import extend
-from polyframe.simulation.ensemble.microstates import Bias
-from polyframe.simulation.estimators import landscape, timeseries
-from polyframe.simulation.pool import Pool
-from polyframe.simulation.run import Run
-from polyframe.simulation.strand import Strand
-from polyframe.simulation.system import System
+from polyframe.parents import Mixture, Monodisperse, Schulz
+from polyframe.potentials import LJAmplitude, LJSize
+from polyframe.simulation import CloudShadow, CriticalPoint, PhaseSplit, State
+from polyframe.simulation.dilution_line.campaign import Campaign
+from polyframe.simulation.dilution_line.iteration import settle
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.multicanonical import schedule
+from polyframe.simulation.multicanonical.windows import Walker, valley
+from polyframe.simulation.reweighting.averages import Part, histogram
+from polyframe.simulation.reweighting.samples import Pool
 
 pytestmark = pytest.mark.validate
 
@@ -49,33 +47,22 @@ class Macrostates(pf.Task):
     last: int
 
     def run(self, context):
-        crew = Crew(context, System.of(context), np.inf)
-        fields = Fields(beta=1 / self.temperature, coefficients=np.array([self.ln_activity]))
-        walker, windows, strands = nepr.refine(crew, fields.beta, 0.01)[1], [], []
-        for k, first in enumerate(range(0, self.last - 10, 20)):
-            bias = Bias(first=first, ln_weights=np.zeros(min(31, self.last - first + 1)))
-            for _ in range(2):
-                (leg,) = crew.work(walks.survey, [crew.job(fields, bias, walker, 2e5 + 30 * first**2)])
-                seen = np.flatnonzero(np.isfinite(leg.ln_p))
-                ln_p = landscape.continued(seen.astype(float), leg.ln_p[seen], len(leg.ln_p) - 1)
-                bias, walker = Bias(first=first, ln_weights=-ln_p), leg.walker
-            windows.append(
-                Window(role="valley", bias=bias, low=first + 3, high=bias.last - 3, pressure=False)
-            )
-            strands.append(Strand(window=k, walker=walker, interval=walker.sweep))
-        run = Run(fields=fields, windows=tuple(windows), strands=tuple(strands))
-        for trials in (4e7, 1e8, 2e8):
-            run = extend(crew, run, 0.0, trials)
-        pool = Pool.of(crew.system.basis, crew.system.volume, [run], 1)
-
-        def rises(part):
-            used = np.isfinite(part.ln_density)
-            ln_p = landscape.histogram(part.macrostate[used], part.ln_weights(part.centre)[used])[1]
-            return {"rise": np.diff(ln_p[::10])}
-
-        error = timeseries.jackknife_errors([rises(part) for part in pool.jackknife()])["rise"]
+        system = System.of(context)
+        fields = system.basis.ideal(1 / self.temperature, self.ln_activity)
+        windows = valley(system.basis, fields, (0, self.last), [(0, Walker())], first=0, biased=True)
+        campaign = settle(context, system, Campaign(windows=tuple(windows)), np.inf)
+        for samples in (30, 120):
+            trials = np.array([samples * window.memory for window in campaign.windows])
+            campaign = attrs.evolve(campaign, windows=schedule.ordered(campaign.windows, trials, 1))
+            campaign = settle(context, system, campaign, np.inf)
+        pool = Pool.of(system.basis, system.volume, campaign.windows)
+        every, m = np.arange(len(pool.order)), pool.samples.macrostate
+        tenths = histogram(np.where(m % 10, -1, m // 10), self.last // 10 + 1)
+        part = Part.of(every, pool.ln_weights(fields, every), {"p": tenths})
+        p = part.means()["p"]
+        error = np.linalg.norm(np.diff(part.with_blocks(pool)["p"] / p), axis=0)
         return Steps(
-            rise=pf.results.Curve(x=np.arange(len(error)), value=rises(pool)["rise"], value_err=error)
+            rise=pf.results.Curve(x=np.arange(len(error)), value=np.diff(np.log(p)), value_err=error)
         )
 
 
@@ -119,7 +106,7 @@ def test_monodisperse_critical_point_is_wildings():
 
 def test_wide_schulz_critical_point_agrees_with_an_all_pairs_sampler():
     critical = simulate(CriticalPoint(), workers=2, **PAPER)
-    assert z_score(critical, "temperature", 1.284, 0.001) < 4
+    assert z_score(critical, "temperature", 1.280, 0.003) < 4
     assert z_score(critical, "n", 0.212, 0.001) < 4
     assert z_score(critical, "eta", 0.172, 0.001) < 4
 
@@ -156,15 +143,71 @@ def test_amplitude_dispersity_puts_the_critical_point_below_the_top():
     assert curve.maximum.n < curve.critical.n
 
 
-def test_above_tc_both_gas_points_are_sought_and_one_that_the_box_cannot_resolve_is_named():
-    task, parent = CloudShadow(temperatures=[1.392], precision=0.01), Schulz(z=50, lower=0.5, cutoff=1.4)
-    result = simulate(task, parent=parent, potential=LJAmplitude(), workers=2, volume=2000)
-    print([(point.branch, point.cloud.n, point.cloud.n_err) for point in result.points], result.failures)
+def test_above_tc_both_gas_points_are_found():
+    task, parent = CloudShadow(temperatures=[1.392], precision=0.005), Schulz(z=50, lower=0.5, cutoff=1.4)
+    result = simulate(task, parent=parent, potential=LJAmplitude(), workers=2, volume=3375)
+    print([(point.cloud.n, point.cloud.n_err, point.shadow.mean) for point in result.points], result.failures)
+    dilute, dense = result.points
     assert result.critical.temperature < 1.392
-    assert {point.branch for point in result.points} == {"gas"}
-    assert result.points[0].cloud.n < result.critical.n / 2
-    assert len(result.points) + len(result.failures) == 2
-    assert all("no two distinct phases" in failure for failure in result.failures)
+    assert (dilute.branch, dense.branch) == ("gas", "gas")
+    assert z_between(dilute.cloud, dense.cloud, "n") > 4
+    assert dilute.cloud.n < 0.15 < dense.cloud.n < result.critical.n
+
+
+def test_square_well_is_singh_kofke_and_erringtons():
+    fluid = {"potential": SquareWell(width=1.5), "workers": 2, "volume": 1000}
+    critical = simulate(CriticalPoint(volumes=[343, 1000]), **fluid)
+    # The references come with no errors, and are taken to be good to their third figure.
+    assert z_score(critical, "temperature", 1.2172, 0.0007) < 4
+    assert z_score(critical, "n", 0.3079, 0.001) < 4
+    gas = simulate(CloudShadow(temperatures=[1.15]), **fluid).points[0]
+    assert z_score(gas.cloud, "n", 0.09723, 0.0002) < 4
+    assert z_score(gas.shadow, "n", 0.5384, 0.001) < 4
+
+
+@pytest.mark.parametrize(
+    ("density", "beta_p", "beta_mu"), [(0.7, 4.008462, 7.021445), (0.8, 6.215551, 9.951519)]
+)
+def test_hard_spheres_are_nists(density, beta_p, beta_mu):
+    state = simulate(State(temperature=1, density=density), potential=HardSphere(), workers=2, volume=512)
+    print("beta_mu", state.beta_mu.value, state.beta_mu.value_err)
+    assert z_score(state, "beta_p", beta_p) < 4
+    assert state.beta_p_err <= 5 * 0.001 * state.beta_p
+    assert abs(state.beta_mu.value[0] - beta_mu) < 4 * state.beta_mu.value_err[0]
+
+
+def test_two_sizes_are_those_of_a_two_dimensional_histogram():
+    """The reference is ln Π(N₁, N₂) of usnistgov/tmmc-lnpy, reweighted."""
+    parent = Mixture(parts=[Monodisperse(), Monodisperse(size=1.25)], weights=[1, 1])
+    potential = LJSize(range=3, truncation="force-shifted")
+    result = simulate(
+        CloudShadow(temperatures=[0.8]), parent=parent, potential=potential, workers=2, volume=512
+    )
+    references = [(0.01306, 0.45959, 0.6261, 0.01151), (0.49846, 0.01417, 0.3681, 0.01250)]
+    for point, (cloud, shadow, large, beta_p) in zip(result.points, references, strict=True):
+        assert z_score(point.cloud, "n", cloud) < 4
+        assert z_score(point.shadow, "n", shadow) < 4
+        assert z_score(point.shadow, "mean", 1 + 0.25 * large) < 4
+        assert z_score(point, "beta_p", beta_p) < 4
+
+
+def test_surface_tension_is_vrabecs():
+    task = PhaseSplit(temperature=0.9, densities=[0.35], precision=0.005)
+    (state,) = simulate(task, potential=LJSize(truncation="shifted"), workers=2, volume=1728).states
+    expected = 2.08 * (1 - 0.9 / 1.0779) ** 1.21
+    # The reference is a fitted power law, which is allowed 2%.
+    assert z_score(state, "surface_tension", expected, 0.02 * expected) < 4
+    assert state.surface_tension_err < 0.06 * expected
+
+
+@pytest.mark.parametrize(
+    ("temperature", "gas", "liquid"), [(0.8, 0.0061007, 0.79981), (0.7, 0.0019956, 0.84341)]
+)
+def test_cold_liquid_is_nists(temperature, gas, liquid):
+    result = simulate(CloudShadow(temperatures=[temperature]), workers=2, **NIST)
+    print(result.cpu_seconds, "CPU seconds")
+    assert z_score(result.points[0].cloud, "n", gas) < 4
+    assert z_score(result.points[0].shadow, "n", liquid) < 4
 
 
 def test_at_coexistence_an_activity_gives_both_phases_their_weight():

@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from simulation.fluids import NARROW, simulate
@@ -5,7 +6,7 @@ from simulation.fluids import NARROW, simulate
 import polyframe as pf
 from polyframe.simulation import State, reweight
 from polyframe.simulation.estimators.mbar import normalised
-from polyframe.simulation.pool import Pool
+from polyframe.simulation.reweighting.samples import Pool
 
 
 @pytest.fixture(scope="module")
@@ -63,16 +64,16 @@ def test_samples_that_do_not_belong_together_are_refused(states):
 
 def test_reweighting_agrees_with_pymbar_on_the_same_samples(states):
     pymbar = pytest.importorskip("pymbar")
-    runs, first = [state.samples.run for state in states], states[0].samples
-    pool = Pool.of(first.basis, first.volume, runs, first.size)
-    vectors = np.array([run.fields.vector(first.size) for run in runs])
-    target = vectors[:2].mean(axis=0)
-    oracle = pymbar.MBAR(-vectors @ pool.features.T, np.bincount(pool.window), solver_protocol="robust")
+    # pymbar counts every sample alike.
+    windows = [w for state in states for w in state.samples.start.windows if w.kept]
+    windows = [attrs.evolve(window, memory=window.interval) for window in windows]
+    pool = Pool.of(states[0].samples.basis, states[0].samples.volume, windows)
+    every, vectors = np.arange(len(pool.order)), np.array([window.fields.vector for window in windows])
+    target, conjugates = windows[0].fields.shifted((vectors[-1] - vectors[0]) / 3), pool.conjugates(every)
+    oracle = pymbar.MBAR(-vectors @ conjugates.T, np.bincount(pool.window), solver_protocol="robust")
     expected = oracle.compute_expectations(
-        pool.features[:, -1].copy(), -(pool.features @ target)[None], compute_uncertainty=False
+        pool.samples.energy.copy(), -(conjugates @ target.vector)[None], compute_uncertainty=False
     )
-    assert normalised(pool.ln_weights(target)) @ pool.features[:, -1] == pytest.approx(
-        expected["mu"][0], rel=1e-7
-    )
-    ln_z = [np.logaddexp.reduce(pool.ln_weights(vector)) for vector in vectors]
-    assert np.subtract(ln_z[0], ln_z) == pytest.approx(oracle.f_k - oracle.f_k[0], abs=1e-6)
+    energy = normalised(pool.ln_weights(target, every)) @ pool.samples.energy
+    assert energy == pytest.approx(expected["mu"][0], rel=1e-7)
+    assert pool.mixture.ln_z[0] - pool.mixture.ln_z == pytest.approx(oracle.f_k - oracle.f_k[0], abs=1e-6)

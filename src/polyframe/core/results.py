@@ -36,6 +36,15 @@ class Curve(Record):
 
 
 @attrs.frozen(kw_only=True)
+class Snapshot(Record):
+    """The particles in a periodic cube: `positions` (N, 3) in [0, side), and diameters `sizes` (N,)."""
+
+    side: float
+    positions: Array = array_field()
+    sizes: Array = array_field()
+
+
+@attrs.frozen(kw_only=True)
 class Phase(Record):
     """One homogeneous phase. `energy` is per particle, and `distribution` is normalised to 1.
 
@@ -55,6 +64,7 @@ class Phase(Record):
     fraction: float | None = None
     fraction_err: float | None = None
     distribution: SizeFunction
+    snapshots: tuple[Snapshot, ...] = bulk_field(())
 
 
 @attrs.frozen(kw_only=True)
@@ -85,15 +95,6 @@ class Diagnostics(Record):
     windows: int = 1
     parent_deviation: float
     discarded: float
-
-
-@attrs.frozen(kw_only=True)
-class Snapshot(Record):
-    """The particles in a periodic cube: `positions` (N, 3) in [0, side), and diameters `sizes` (N,)."""
-
-    side: float
-    positions: Array = array_field()
-    sizes: Array = array_field()
 
 
 @attrs.frozen(kw_only=True)
@@ -275,7 +276,6 @@ class StateResult(Phase, Result):
     diagnostics: Diagnostics
     trials: int
     cpu_seconds: float
-    snapshots: tuple[Snapshot, ...] = bulk_field(())
     samples: Any = bulk_field()
 
 

@@ -2,9 +2,9 @@
 
 from polyframe.core.hooks import hookimpl
 from polyframe.core.task import Task
-from polyframe.simulation.reweighting import reweight
 from polyframe.simulation.tasks.cloud import CloudShadow
 from polyframe.simulation.tasks.critical import CriticalPoint
+from polyframe.simulation.tasks.reweight import reweight
 from polyframe.simulation.tasks.split import PhaseSplit
 from polyframe.simulation.tasks.state import State
 

@@ -9,10 +9,11 @@ from scipy.special import gammaln
 from polyframe import InputError, Potential, Sampler
 from polyframe.core.records import Array
 from polyframe.parents import Monodisperse
-from polyframe.simulation.basis import Fields, make_basis
+from polyframe.simulation.ensemble.chemical_potential import make_basis
 from polyframe.simulation.ensemble.sizes import size_grid
-from polyframe.simulation.system import System
-from polyframe.simulation.walks import BoxWalk
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.multicanonical.jobs import BoxWalk, open_box
+from polyframe.simulation.multicanonical.windows import Walker
 
 
 class Chain:
@@ -65,9 +66,9 @@ class IdealGas(Potential):
 def ideal_gas(sampler: Sampler, mean: float, size: int) -> tuple[BoxWalk, Array]:
     """The sampler's own box with `mean` ideal particles and fewer than `size`, and Poisson's ln p(N)."""
     basis = make_basis(size_grid(Monodisperse(), sampler.bins), sampler.order)
-    fields = Fields(beta=1.0, coefficients=np.array([math.log(mean / sampler.volume)]))
-    box = System(potential=IdealGas(), sampler=sampler, basis=basis).box(
-        fields, None, np.random.SeedSequence(0)
+    system = System(potential=IdealGas(), sampler=sampler, basis=basis)
+    box = open_box(
+        system, basis.ideal(1.0, math.log(mean / sampler.volume)), Walker(), np.random.SeedSequence(0)
     )
     count = np.arange(size)
     return BoxWalk(box, 0, size, 1), count * math.log(mean) - mean - gammaln(count + 1)

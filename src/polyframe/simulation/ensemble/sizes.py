@@ -30,6 +30,15 @@ class SizeGrid(Record):
     def bins(self) -> int:
         return int(self.bin.max()) + 1
 
+    @property
+    def bin_centre(self) -> Array:
+        return self.per_bin(self.centre) / np.bincount(self.bin)
+
+    @property
+    def bin_width(self) -> Array:
+        """Zero for a discrete size."""
+        return self.per_bin(self.upper - self.lower)
+
     def moment(self, power: int) -> float:
         """The parent's mean of σ to the given power."""
         return float(self.share @ self.centre**power)
@@ -37,6 +46,30 @@ class SizeGrid(Record):
     def per_bin(self, values: Array) -> Array:
         """The sum of one value per slot over each bin."""
         return np.asarray(np.bincount(self.bin, values), dtype=float)
+
+    def at_bin_centres(self, values: Array) -> Array:
+        """A function given by slot, along the last axis, at the middle of each bin."""
+        order, bins = np.argsort(self.bin, kind="stable"), np.arange(self.bins)
+        first, last = (np.searchsorted(self.bin[order], bins, side) for side in ("left", "right"))
+        return np.asarray(
+            (values[..., order[(first + last - 1) // 2]] + values[..., order[(first + last) // 2]]) / 2
+        )
+
+
+def central_slots(grid: SizeGrid, tail: float) -> Integers:
+    """The slots that are left when this share of the parent is taken off each end."""
+    below = np.cumsum(grid.share)
+    return np.flatnonzero((below > tail) & (below - grid.share < 1 - tail))
+
+
+def merged_bins(shares: Array, least: float) -> Array:
+    """A (bins, groups) matrix of ones that joins neighbouring bins until each group has a share of `least`."""
+    group, held, left = np.zeros(len(shares), dtype=int), 0.0, float(shares.sum())
+    for k in range(1, len(shares)):
+        held, left = held + shares[k - 1], left - shares[k - 1]
+        full = held >= least and left >= least
+        group[k], held = group[k - 1] + full, 0.0 if full else held
+    return np.asarray(np.eye(group[-1] + 1)[group], dtype=float)
 
 
 def size_grid(parent: Parent, bins: int) -> SizeGrid:

@@ -10,9 +10,10 @@ KURTOSIS = 3 * (1 - 0.4655)
 NU, THETA, ALPHA = 0.630, 0.523, 0.110
 TEMPERATURE_EXPONENT = (THETA + 1) / NU
 DENSITY_EXPONENT = (1 - ALPHA) / NU
+# As powers of the volume: the width of p(m), which is 1 − β/3ν, and a chain's memory in sweeps, which is z/3.
+WIDTH_EXPONENT, SLOWING_EXPONENT = 0.827, 0.68
 
 _GRID = np.linspace(-4, 4, 201)
-_BUMPS = np.exp(-0.5 * ((_GRID - np.linspace(-2, 2, 21)[:, None]) / 0.15) ** 2)
 
 
 def density(order: Array) -> Array:
@@ -25,38 +26,26 @@ def density(order: Array) -> Array:
     return np.asarray(shape(order) / np.trapezoid(shape(_GRID), _GRID), dtype=float)
 
 
-_TARGET = _BUMPS @ density(_GRID) * (_GRID[1] - _GRID[0])
+def bumps(order: Array) -> Array:
+    """21 narrow Gaussians of M, with shape (samples, 21), through which its distribution is seen."""
+    return np.exp(-0.5 * ((order[:, None] - np.linspace(-2, 2, 21)) / 0.15) ** 2)
 
 
-def standardised(order: Array, weights: Array) -> Array:
-    """The samples shifted to zero mean and scaled to unit variance."""
-    centred = order - weights @ order
-    return np.asarray(centred / np.sqrt(weights @ centred**2), dtype=float)
+MEAN_BUMPS = density(_GRID) @ bumps(_GRID) * (_GRID[1] - _GRID[0])
 
 
-def histogram(order: Array, weights: Array, points: Array) -> Array:
-    """p(M) at unit variance on evenly spaced points. Each sample is shared between the two nearest, so that the
-    result changes smoothly with its value, and whole numbers leave no ripple."""
-    spacing, size = points[1] - points[0], len(points)
-    place = np.clip((standardised(order, weights) - points[0]) / spacing + 1, 0, size + 1 - 1e-9)
-    left = place.astype(int)
-    right_share = weights * (place - left)
-    total = np.bincount(left, weights - right_share, size + 2) + np.bincount(left + 1, right_share, size + 2)
-    return np.asarray(total[1:-1] / spacing, dtype=float)
+def infinite_size(sides: Array, values: Array, errors: Array, *exponents: float) -> tuple[float, float]:
+    """The limit of values whose corrections go as L^-exponent, and its standard error.
 
-
-def mismatch(order: Array, weights: Array) -> Array:
-    """The weighted samples' distribution less Ising's, both seen through 21 narrow Gaussians."""
-    return np.asarray(
-        _BUMPS @ histogram(order, weights, _GRID) * (_GRID[1] - _GRID[0]) - _TARGET, dtype=float
-    )
-
-
-def infinite_size(sides: Array, values: Array, errors: Array, exponent: float) -> tuple[float, float]:
-    """The intercept of a weighted line through values against L^-exponent, and its standard error.
-
-    The error grows by √(χ²/dof) where the points scatter more than their errors allow.
+    A few boxes cannot tell two such corrections apart. So each is fitted alone, the limit is the middle of their
+    answers, and its error is the larger of theirs, together with half of their difference.
     """
+    limits, spreads = np.array([_intercept(sides, values, errors, exponent) for exponent in exponents]).T
+    return float(limits.mean()), float(np.hypot(spreads.max(), np.ptp(limits) / 2))
+
+
+def _intercept(sides: Array, values: Array, errors: Array, exponent: float) -> tuple[float, float]:
+    """Of a weighted line against L^-exponent. Its error grows by √(χ²/dof) where the points scatter too much."""
     design = np.column_stack([np.ones(len(sides)), (sides / sides.min()) ** -exponent]) / errors[:, None]
     covariance = np.linalg.inv(design.T @ design)
     line = covariance @ design.T @ (values / errors)

@@ -1,63 +1,114 @@
 """The multistate Bennett acceptance ratio (Shirts and Chodera, J. Chem. Phys. 129, 124105, 2008)."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
-from polyframe.core.errors import ConvergenceError
-from polyframe.core.records import Array
+from polyframe.core.records import Array, Integers
+
+# Keeps runs that share no samples at their first guess, where the equations would be singular.
+_RIDGE = 1e-8
 
 
-class NoOverlap(ConvergenceError):
-    pass
+@attrs.frozen
+class Run:
+    """Samples of one ensemble, each worth `worth` independent ones.
+
+    `ln_factor` (samples, neighbours) is each sample's ln Boltzmann factor in the runs that might have drawn it,
+    whose numbers, its own among them, are in `neighbours`.
+    """
+
+    ln_factor: Array
+    neighbours: Integers
+    worth: Array
 
 
 @attrs.frozen
 class Mixture:
     """The distribution from which a set of runs drew their samples, taken together.
 
-    `ln_z` (runs,) is each run's ln partition function, less the first's. `ln_density` (states,) is the
-    mixture's: a state's weight in any other ensemble is its Boltzmann factor there over this density.
+    `ln_z` (runs,) is each run's ln partition function. A sample's weight in any ensemble is its Boltzmann factor
+    there over exp(`ln_density`). `overlap` (runs, runs) counts the independent samples that two runs share. A run's
+    `shares` (samples, neighbours) are the odds that each of its `neighbours` drew each of its samples.
     """
 
     ln_z: Array
     ln_density: Array
+    overlap: Array
+    neighbours: list[Integers]
+    shares: list[Array]
+
+    def shares_of(self, samples: Integers) -> tuple[Integers, Array]:
+        """The runs that might have drawn any of these samples, given in rising order, and their shares as rows."""
+        firsts = np.cumsum([0, *map(len, self.shares)])
+        ends = np.searchsorted(samples, firsts)
+        owners = np.flatnonzero(np.diff(ends))
+        runs = np.unique(np.concatenate([self.neighbours[k] for k in owners]))
+        shares = np.zeros((len(runs), len(samples)))
+        for k in owners:
+            own = slice(ends[k], ends[k + 1])
+            shares[np.searchsorted(runs, self.neighbours[k]), own] = self.shares[k][
+                samples[own] - firsts[k]
+            ].T
+        return runs, shares
+
+    def response(self, tallies: Array) -> Array:
+        """The change in `ln_z` when samples are added whose summed `shares` are a row of `tallies`."""
+        return np.asarray(np.linalg.solve(_hessian(self.overlap), tallies.T).T, dtype=float)
 
 
-def mix(ln_factor: Array, tally: Array, start: Array | None = None) -> Mixture:
-    """Combine runs, given `ln_factor` (runs, states), each state's ln Boltzmann factor in each run.
-
-    `tally` (runs, states) counts how often each run drew each state. A state is one sample, or all those that
-    every run weights alike. Runs that share no states raise `NoOverlap`.
-    """
-    counts, drawn = tally.sum(axis=1), tally.sum(axis=0)
-    ln_z = _chained(ln_factor, tally) if start is None else start
-    for _ in range(200):
-        ln_share = ln_factor + (np.log(counts) - ln_z)[:, None]
-        top = ln_share.max(axis=0)
-        share = np.exp(ln_share - top)
-        total = share.sum(axis=0)
-        share /= total
-        claimed = share @ drawn
-        hessian = np.diag(claimed) - (share * drawn) @ share.T
-        if len(counts) > 1 and np.linalg.eigvalsh(hessian)[1] < 1e-4:
+def mix(runs: Sequence[Run]) -> Mixture:
+    counts = np.array([run.worth.sum() for run in runs])
+    ln_z = guess = _chained(runs)
+    terms = [run.ln_factor + (np.log(counts) - guess)[run.neighbours] for run in runs]
+    tops = [term.max(axis=1) for term in terms]
+    terms = [np.exp(term - top[:, None]) for term, top in zip(terms, tops, strict=True)]
+    for _ in range(100):
+        scale, overlap, shares, totals = np.exp(guess - ln_z), np.zeros((len(runs),) * 2), [], []
+        for run, term in zip(runs, terms, strict=True):
+            share = term * scale[run.neighbours]
+            totals.append(share.sum(axis=1))
+            share /= totals[-1][:, None]
+            overlap[np.ix_(run.neighbours, run.neighbours)] += (share.T * run.worth) @ share
+            shares.append(share)
+        excess = overlap.sum(axis=1) - counts
+        step = np.linalg.solve(_hessian(overlap), excess)
+        if step @ excess < 1e-13:
             break
-        step = np.linalg.solve(hessian[1:, 1:], (claimed - counts)[1:])
-        largest = np.abs(np.diff(step, prepend=0)).max(initial=0)
-        if largest < 1e-7:
-            return Mixture(ln_z, top + np.log(total))
-        ln_z = ln_z + np.append(0, step) / max(1, largest)
-    raise NoOverlap("the runs to be combined share too few states to fix their relative weights")
+        rows, columns = np.nonzero(overlap > 1e-3)
+        ln_z = ln_z + step / max(1, np.abs(step[rows] - step[columns]).max(initial=0), np.ptp(step) / 5)
+    ln_density = np.concatenate(tops) + np.log(
+        np.concatenate(totals) / np.concatenate([run.worth for run in runs])
+    )
+    return Mixture(ln_z, ln_density, overlap, [run.neighbours for run in runs], shares)
 
 
-def _chained(ln_factor: Array, tally: Array) -> Array:
-    """A first guess, which links each run to the earlier one that it overlaps most."""
-    ln_z = np.zeros(len(ln_factor))
-    for k in range(1, len(ln_factor)):
-        own = tally[k] > 0
-        gaps = ln_factor[k, own] - ln_factor[:k, own]
-        shared = np.isfinite(gaps)
-        best = int(shared.sum(axis=1).argmax())
-        ln_z[k] = ln_z[best] + (np.median(gaps[best, shared[best]]) if shared.any() else 0)
+def _hessian(overlap: Array) -> Array:
+    return np.asarray(np.diag(overlap.sum(axis=1) + _RIDGE) - overlap, dtype=float)
+
+
+def _chained(runs: Sequence[Run]) -> Array:
+    """A first guess: the mean change in ln factor, both ways, along the tree of the closest pairs of runs."""
+    from scipy.sparse import csgraph
+
+    gap, roughness = np.zeros((2, len(runs), len(runs)))
+    for k, run in enumerate(runs):
+        some = run.ln_factor[:: len(run.worth) // 128 + 1]
+        gaps = some - some[:, run.neighbours == k]
+        finite = np.isfinite(gaps)
+        gaps, count = np.where(finite, gaps, 0), np.maximum(finite.sum(axis=0), 1)
+        mean = gap[k, run.neighbours] = gaps.sum(axis=0) / count
+        variance = (finite * (gaps - mean) ** 2).sum(axis=0) / count
+        roughness[k, run.neighbours] = finite.any(axis=0) * (variance + len(some) / count)
+    seen = (roughness > 0).astype(float)
+    rise = (gap - gap.T) / np.maximum(seen + seen.T, 1)
+    tree = csgraph.minimum_spanning_tree(np.maximum(roughness, roughness.T) * (1 + 10 * (seen != seen.T)))
+    ln_z, labels = np.zeros(len(runs)), csgraph.connected_components(tree, directed=False)[1]
+    for root in np.unique(labels, return_index=True)[1]:
+        order, before = csgraph.breadth_first_order(tree, root, directed=False)
+        for k in order[1:]:
+            ln_z[k] = ln_z[before[k]] + rise[before[k], k]
     return ln_z
 
 
@@ -71,8 +122,3 @@ def ln_sum(ln_weights: Array) -> float:
     """ln Σ exp, without overflow."""
     top = ln_weights.max()
     return float(top + np.log(np.exp(ln_weights - top).sum()))
-
-
-def effective_size(weights: Array) -> float:
-    """Kish's effective number of samples, (Σw)² / Σw², before any allowance for autocorrelation."""
-    return float(weights.sum() ** 2 / (weights @ weights))

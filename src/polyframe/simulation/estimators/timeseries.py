@@ -1,24 +1,22 @@
 """What a correlated series is worth: its autocorrelation, its equilibration, its round trips and its errors."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
 from polyframe.core.records import Array, Integers
 
 
-def inefficiency(series: Array) -> Array:
+def inefficiency(series: Array, mean: Array | None = None) -> Array:
     """Samples per independent sample, 1 + 2τ, of each column of `series` (samples, columns).
 
     The autocorrelation is summed until a pair of neighbouring lags turns negative (Geyer, Stat. Sci. 7, 473,
-    1992). A column that never changes gives 1.
+    1992). A column that never changes gives 1. With the `mean` of several series, one that keeps apart from the
+    others is seen to be slow.
     """
     count = len(series)
     if count < 4:
         return np.full(series.shape[1], float(max(count, 1)))
     padded = 1 << (2 * count - 1).bit_length()
-    spectrum = np.fft.rfft(series - series.mean(axis=0), padded, axis=0)
+    spectrum = np.fft.rfft(series - (series.mean(axis=0) if mean is None else mean), padded, axis=0)
     covariance = np.fft.irfft(np.abs(spectrum) ** 2, padded, axis=0)[: count - count % 2]
     varies = covariance[0] > 1e-20 * (series**2).sum(axis=0)
     pairs = (covariance[0::2] + covariance[1::2]) / np.where(varies, covariance[0], 1)
@@ -57,15 +55,9 @@ def crossings(series: Integers, low: float, high: float) -> int:
     return int(np.count_nonzero(np.diff(side[side != 0])))
 
 
-def block_shortfall(independent: float) -> float:
+def block_shortfall(independent: Array) -> Array:
     """The share of the true variance that blocks show, when each holds this many independent samples.
 
     It is exact for an exponential autocorrelation, and tends to 1 for long blocks.
     """
-    return float(1 + np.expm1(-2 * independent) / (2 * independent))
-
-
-def jackknife_errors(replicates: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The standard error of each named quantity, from its estimates with one block left out at a time."""
-    scale = np.sqrt(len(replicates) - 1)
-    return {name: scale * np.std([one[name] for one in replicates], axis=0) for name in replicates[0]}
+    return np.asarray(1 + np.expm1(-2 * independent) / (2 * independent), dtype=float)

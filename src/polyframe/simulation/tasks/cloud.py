@@ -1,60 +1,48 @@
 """Cloud and shadow curves."""
 
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
-from polyframe.core.records import Record
-from polyframe.core.results import CloudPoint, CloudShadowResult, DiagramPoint
+from polyframe.core.results import CloudPoint, CloudShadowResult, DiagramPoint, Snapshot
 from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
-from polyframe.simulation import two_phases
-from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble.sizes import SizeGrid
-from polyframe.simulation.measurement import Measurement
-from polyframe.simulation.refinement import refine
-from polyframe.simulation.system import System
-from polyframe.simulation.tasks.base import (
-    SimulationTask,
-    check_condenses,
-    cutoff_warnings,
-    each_within,
-    optional_tuple,
-)
-from polyframe.simulation.tasks.opening import open_at_critical, open_near
-from polyframe.simulation.tracking import Stop, cloud_stops
+from polyframe.simulation.diagnostics import TOO_CLOSE
+from polyframe.simulation.dilution_line import tracking
+from polyframe.simulation.dilution_line.campaign import Campaign, Point
+from polyframe.simulation.dilution_line.iteration import pursue
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks.opening import Opening, open_task
+from polyframe.simulation.tasks.snapshots import of_both_phases
 
+PRECISION = 0.002
 WHOLE_CURVE = (0.98, 0.96, 0.94, 0.92, 0.90)
 
 
 @attrs.frozen(kw_only=True)
-class CloudOutcome(Record):
-    points: tuple[CloudPoint, ...] = ()
-    warnings: tuple[str, ...] = ()
-    failure: str | None = None
-    trials: int = 0
-
-
-@attrs.frozen(kw_only=True)
-class CloudShadow(SimulationTask):
+class CloudShadow(base.SimulationTask):
     """Cloud points and their shadows at `temperatures`, at `reduced_temperatures` (T/Tc), or along a whole curve.
 
     By default the two phases are given equal weight, and the cloud phase alone has the parent's sizes. With a
     `minor_weight`, the shadow's peak has that weight and the whole box has the parent's sizes. `precision`
     (default 0.002) is the error of the phases' mean sizes and δ, and a fifth of their densities' relative error.
+    `snapshots` independent configurations of each phase are kept.
     """
 
     temperatures: tuple[float, ...] | None = attrs.field(
-        default=None, converter=optional_tuple, validator=each_within(1e-4, 1e6)
+        default=None, converter=base.optional_tuple, validator=base.each_within(1e-4, 1e6)
     )
     reduced_temperatures: tuple[float, ...] | None = attrs.field(
-        default=None, converter=optional_tuple, validator=each_within(0.1, 2)
+        default=None, converter=base.optional_tuple, validator=base.each_within(0.1, 2)
     )
     minor_weight: float | None = attrs.field(
         default=None, validator=attrs.validators.optional(within(1e-6, 0.45))
     )
+    snapshots: int = attrs.field(default=0, validator=base.SNAPSHOTS)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -63,70 +51,150 @@ class CloudShadow(SimulationTask):
 
     def check(self, parts: Parts) -> None:
         super().check(parts)
-        check_condenses(parts)
+        base.check_condenses(parts)
+
+    @property
+    def _whole(self) -> bool:
+        return not (self.temperatures or self.reduced_temperatures)
 
     def run(self, context: Context) -> CloudShadowResult:
-        crew = Crew(context, System.of(context), self._budget)
-        whole = not (self.temperatures or self.reduced_temperatures)
-        if self.temperatures:
-            opening, temperatures = open_near(crew, max(self.temperatures)), list(self.temperatures)
-        else:
-            opening = open_at_critical(crew, self.trials)
-            assert opening.critical is not None
-            temperatures = [
-                t * opening.critical.temperature for t in self.reduced_temperatures or WHOLE_CURVE
-            ]
-        stops = cloud_stops(crew, opening.chart, opening.at_critical, temperatures, self.minor_weight, whole)
-        share = crew.left / max(sum(stop.chart is not None for stop in stops), 1)
-        outcomes = context.each(partial(_measure, crew.system, self.precision, share), stops)
-        points, warnings, failures = list[CloudPoint](), list(opening.warnings), []
-        for stop, outcome in zip(stops, outcomes, strict=True):
-            points += outcome.points
-            warnings += [f"{stop.name}: {warning}" for warning in outcome.warnings]
-            if outcome.failure and not (whole and outcome.failure == two_phases.TOO_CLOSE):
-                failures.append(f"{stop.name}: {outcome.failure}")
+        system, kept = System.of(context), inheritance.finished(context, "points")
+        opening = open_task(
+            context, system, max(self.temperatures) if self.temperatures else None, self.trials
+        )
+        temperatures = list(self.temperatures or ())
+        if not temperatures:
+            assert opening.ceiling is not None
+            temperatures = [t * opening.ceiling for t in self.reduced_temperatures or WHOLE_CURVE]
+        points = [answer for answer in kept.answers if isinstance(answer, CloudPoint)]
+        budget = self._budget * (1 - base.SNAPSHOT_SHARE * bool(self.snapshots))
+        campaign, sought = self._sought(context, system, opening, temperatures, points, budget)
+        campaign = pursue(context, system, campaign, opening.placed(system, campaign, sought), budget)
+        found = [point for point in campaign.points if point.measurement]
+        pictures, trials = of_both_phases(
+            context, system, campaign, found, self.snapshots, self._budget - campaign.trials
+        )
+        points += [record for both in map(partial(_records, system), found, pictures) for record in both]
+        failed = [p for p in campaign.points if p.failure and not (self._whole and p.failure == TOO_CLOSE)]
+        failures = tuple(f"{_name(point)}: {point.failure}" for point in failed)
         if not points:
-            raise ConvergenceError("\n".join(failures) or two_phases.TOO_CLOSE)
-        place = {t: -t if whole else k for k, t in enumerate(temperatures)}
+            raise ConvergenceError("\n".join(failures) or TOO_CLOSE)
+        place = {t: -t if self._whole else k for k, t in enumerate(temperatures)}
         points.sort(key=lambda p: (place.get(p.temperature, -p.temperature), p.branch, p.cloud.n))
+        warnings = [*opening.warnings, *kept.warnings]
+        warnings += [f"{_name(point)}: {warning}" for point in found for warning in point.warnings]
+        warnings += base.fluid_warnings(context, [point.shadow for point in points])
         return CloudShadowResult(
             points=tuple(points),
             critical=opening.critical,
-            maximum=_maximum(points, opening.critical) if whole and opening.critical else None,
-            warnings=(*warnings, *cutoff_warnings(context, [point.shadow for point in points])),
-            failures=tuple(failures),
-            trials=crew.spent + sum(outcome.trials for outcome in outcomes),
+            maximum=_maximum(points, opening.critical) if self._whole and opening.critical else None,
+            warnings=tuple(dict.fromkeys(warnings)),
+            failures=failures,
+            trials=campaign.trials + trials,
             cpu_seconds=context.cpu_seconds + opening.cpu_seconds,
         )
 
+    def _sought(
+        self,
+        context: Context,
+        system: System,
+        opening: Opening,
+        temperatures: list[float],
+        kept: list[CloudPoint],
+        budget: float,
+    ) -> tuple[Campaign, list[Point]]:
+        """The points that are still to be measured, each with a position to set out from."""
+        campaign, ceiling, minor = opening.campaign, opening.ceiling or np.inf, self.minor_weight or 0.0
+        precision, points = self.precision or PRECISION, list[Point]()
+        # With one size, each cloud point is the other's shadow.
+        alike = system.basis.one_size and not minor
+        for liquid in (minor,) if alike else (minor, 1 - minor):
+            position, branch = opening.position, "gas" if liquid < 0.5 else "liquid"
+            known = [point for point in kept if point.branch == branch]
+            above = [t for t in temperatures if t >= ceiling]
+            if branch == "gas" and (above or (self._whole and not alike)):
+                ridge = tracking.over_the_top(context, system, campaign, position, liquid, budget)
+                campaign, arch = self._arch(context, system, ridge, opening, liquid, above, budget)
+                points += [
+                    attrs.evolve(point, precision=precision) for point in arch if not _among(point, known)
+                ]
+                position = ridge.points[-1].position if ridge.points else position
+            below = sorted(
+                set(temperatures) - set(above) - {point.temperature for point in known}, reverse=True
+            )
+            goals = [tracking.cloud_goal(liquid, temperature=t) for t in below]
+            points += tracking.in_train(
+                [Point(goal=goal, position=position, precision=precision) for goal in goals], len(points)
+            )
+        return campaign, points
 
-def _measure(
-    system: System, precision: float | None, budget: float, context: Context, stop: Stop
-) -> CloudOutcome:
-    if stop.chart is None:
-        return CloudOutcome(failure=stop.failure)
-    question, grid = two_phases.coexistence_question(stop.goal, precision), system.basis.grid
-    found = refine(context, system, stop.chart, question, budget)
-    if (measurement := found.measurement) is None or not two_phases.distinct(measurement):
-        return CloudOutcome(failure=found.failure or two_phases.TOO_CLOSE, trials=found.trials)
-    majors = (0, 1) if system.basis.full_size == 1 and not stop.liquid else (round(stop.liquid),)
-    points = tuple(_point(measurement, grid, stop.temperature, major) for major in majors)
-    warnings = found.warnings + two_phases.doubts(measurement, grid)
-    return CloudOutcome(points=points, warnings=warnings, trials=found.trials)
+    def _arch(
+        self,
+        context: Context,
+        system: System,
+        ridge: tracking.Ridge,
+        opening: Opening,
+        liquid: float,
+        temperatures: list[float],
+        budget: float,
+    ) -> tuple[Campaign, list[Point]]:
+        """The gas cloud points at temperatures above Tc and, for a whole curve, those along its top."""
+        assert opening.ceiling is not None
+        campaign, points = ridge.campaign, [ridge.failure] if ridge.failure else []
+        if self._whole:
+            top = ridge.distinct(tracking.PAST_THE_TOP * opening.ceiling)
+            points += [Point(goal=point.goal, position=point.position) for point in top]
+        for temperature in temperatures:
+            goal = tracking.cloud_goal(liquid, temperature=temperature)
+            near = tracking.crossings(system, ridge, opening.position, liquid, temperature)
+            campaign = pursue(context, system, campaign, near, budget)
+            if any(point.failure != TOO_CLOSE for point in campaign.points):
+                points += [
+                    Point(goal=goal, position=one.position, failure=one.failure) for one in campaign.points
+                ]
+                continue
+            highest = max([opening.ceiling, *(one.position.fields.temperature for one in ridge.distinct(0))])
+            failure = f"no two phases were found above T = {highest:.4g}. Choose a lower temperature"
+            points.append(Point(goal=goal, position=opening.position, failure=failure))
+        return campaign, points
 
 
-def _point(measurement: Measurement, grid: SizeGrid, temperature: float | None, major: int) -> CloudPoint:
-    cloud, shadow = measurement.phase(major, grid), measurement.phase(1 - major, grid)
-    return CloudPoint(
-        **({"temperature": temperature} if temperature else measurement.pairs("temperature")),
-        **measurement.pairs("beta_p"),
-        branch="gas" if cloud.eta < shadow.eta else "liquid",
-        cloud=cloud,
-        shadow=shadow,
-        beta_mu=measurement.size_function("beta_mu", grid),
-        beta_mu_ex=measurement.size_function("beta_mu_ex", grid),
-        diagnostics=measurement.diagnostics,
-    )
+def _among(point: Point, known: list[CloudPoint]) -> bool:
+    """Whether a point on the arch has been measured: at its temperature or density, and on its side of the top."""
+    goal: Any = point.goal
+    density = goal.density or (point.position.cut or 0)
+    if goal.temperature is None:
+        return any(
+            one.temperature_err and abs(np.log(one.cloud.n / density) / np.log(tracking.DILUTION)) < 0.5
+            for one in known
+        )
+    return any(one.temperature == goal.temperature for one in known) and not point.failure
+
+
+def _name(point: Point) -> str:
+    goal: Any = point.goal
+    place = f"T = {goal.temperature:.5g}" if goal.temperature else f"n = {goal.density:.4g}"
+    return f"{'gas' if goal.liquid < 0.5 else 'liquid'} cloud point at {place}"
+
+
+def _records(system: System, point: Point, snapshots: list[tuple[Snapshot, ...]]) -> list[CloudPoint]:
+    goal: Any = point.goal
+    measurement, grid = point.measurement, system.basis.grid
+    assert measurement is not None
+    phases = [attrs.evolve(measurement.phase(k, grid), snapshots=snapshots[k]) for k in (0, 1)]
+    return [
+        CloudPoint(
+            **({"temperature": goal.temperature} if goal.temperature else measurement.pairs("temperature")),
+            **measurement.pairs("beta_p"),
+            branch="gas" if phases[major].eta < phases[1 - major].eta else "liquid",
+            cloud=phases[major],
+            shadow=phases[1 - major],
+            beta_mu=measurement.size_function("beta_mu", grid),
+            beta_mu_ex=measurement.size_function("beta_mu_ex", grid),
+            diagnostics=measurement.diagnostics,
+        )
+        for major in ((0, 1) if system.basis.one_size and not goal.liquid else (round(goal.liquid),))
+    ]
 
 
 def _maximum(points: list[CloudPoint], critical: DiagramPoint) -> DiagramPoint | None:

@@ -1,57 +1,53 @@
 """The critical point, by finite-size scaling on the dilution line."""
 
-import math
-from collections.abc import Callable
-from functools import partial
-
 import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
+from polyframe.core.records import bulk_field
 from polyframe.core.result import Result
 from polyframe.core.results import CriticalPointResult, Curve, VolumeEstimate
 from polyframe.core.task import Context, Parts
-from polyframe.simulation.approach import approach
-from polyframe.simulation.chart import Chart
-from polyframe.simulation.cold_start import cold_start
-from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble.sizes import size_grid
+from polyframe.simulation.dilution_line.campaign import Campaign, Point, Start
+from polyframe.simulation.dilution_line.iteration import pursue
+from polyframe.simulation.dilution_line.starting_point import across_valley, two_phases
+from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.estimators import ising
-from polyframe.simulation.goals import IsingMatch, field_mixing
 from polyframe.simulation.kernel.ranges import check_box
-from polyframe.simulation.measurement import Measurement
-from polyframe.simulation.newton import Estimate, Solution
-from polyframe.simulation.observables import Values
-from polyframe.simulation.pool import Pool
-from polyframe.simulation.refinement import Question, refine
-from polyframe.simulation.system import System
-from polyframe.simulation.tasks.base import SimulationTask, check_condenses, each_within, optional_tuple
-from polyframe.simulation.virial import critical_guess
+from polyframe.simulation.multicanonical.windows import Walker
+from polyframe.simulation.reweighting.conditions import Critical
+from polyframe.simulation.tasks import base, inheritance
 
 PRECISION = 1e-3
 # The search is first made in a box of about this many particles, if that is much cheaper.
 SCOUT_PARTICLES = 300
 # A box's cost, for the same error in Tc, grows about as this power of its volume.
 COST_EXPONENT = 0.7
+# A smaller box is worth searching first if it is this many times smaller, and gets this share of a fixed budget.
+SCOUT_RATIO, SCOUT_SHARE = 2.3, 0.25
+# An unbiased sampler starts this much warmer than the guess, since it cannot cross a deep valley.
+UNBIASED_WARMTH = 1.05
+# p(M) may lie this far from Ising's, beyond three standard errors, before the box is called too small.
+WORST_GAP = 0.06
 
 
 @attrs.frozen(kw_only=True)
-class CriticalPoint(SimulationTask):
+class CriticalPoint(base.SimulationTask):
     """The gas-liquid critical point, found in each of `volumes` (default: the sampler's) and extrapolated.
 
     `precision` (default 0.001) is the relative error of each volume's temperature, and a tenth of its density's.
     """
 
     volumes: tuple[float, ...] | None = attrs.field(
-        default=None, converter=optional_tuple, validator=each_within(1, 1e7)
+        default=None, converter=base.optional_tuple, validator=base.each_within(1, 1e7)
     )
 
     def check(self, parts: Parts) -> None:
-        check_condenses(parts)
-        grid = size_grid(parts.parent, parts.sampler.bins)
+        base.check_condenses(parts)
+        grid = base.grid_of(parts)
         for volume in self.volumes or (parts.sampler.volume,):
             try:
-                check_box(parts.potential, grid, volume)
+                base.check_fluid(parts.potential, grid, volume)
             except InputError as error:
                 raise (
                     InputError(str(error).replace("sampler.volume", "volumes")) if self.volumes else error
@@ -72,7 +68,7 @@ class CriticalPoint(SimulationTask):
         failures = [failure for failure in context.each(_attempt, tasks) if failure]
         if failures:
             raise ConvergenceError(" ".join(failures))
-        boxes: list[CriticalBoxResult] = [context.result(task) for task in tasks]
+        boxes: list[BoxCriticalPoint] = [context.result(task) for task in tasks]
         estimates = tuple(box.estimate for box in boxes)
         warnings = [f"V = {box.estimate.volume:g}: {warning}" for box in boxes for warning in box.warnings]
         if len(boxes) == 1:
@@ -80,70 +76,82 @@ class CriticalPoint(SimulationTask):
                 "one volume gives that box's apparent critical point. Give `volumes` to extrapolate"
             )
         return CriticalPointResult(
-            **_extrapolated(estimates),  # type: ignore[arg-type]
+            **_extrapolated(estimates, len(base.grid_of(context).share) > 1),  # type: ignore[arg-type]
             estimates=estimates,
-            warnings=tuple(warnings),
+            warnings=(*warnings, *base.fluid_warnings(context)),
             trials=sum(box.trials for box in boxes),
             cpu_seconds=context.cpu_seconds + sum(box.cpu_seconds for box in boxes),
         )
 
 
 @attrs.frozen(kw_only=True)
-class CriticalBoxResult(Result):
+class BoxCriticalPoint(Result):
+    """`start` has the windows of the two sides of p(m), which link the phases for any task that sets out here."""
+
     estimate: VolumeEstimate
-    chart: Chart
+    start: Start = bulk_field()
     trials: int
     cpu_seconds: float
 
 
 @attrs.frozen(kw_only=True)
-class CriticalBox(SimulationTask):
+class CriticalBox(base.SimulationTask):
     """The apparent critical point in the sampler's volume, which other tasks share."""
 
-    def run(self, context: Context) -> CriticalBoxResult:
-        crew = Crew(context, System.of(context), self._budget)
-        chart = critical_region(crew)
-        question = Question(IsingMatch(), _collapse, partial(_shortfall, self.precision or PRECISION))
-        found = refine(context, crew.system, chart, question, crew.left)
-        if (measurement := found.measurement) is None:
-            raise ConvergenceError(f"Critical point in V = {crew.system.volume:g}: {found.failure}.")
+    def run(self, context: Context) -> BoxCriticalPoint:
+        system = System.of(context)
+        campaign, point = critical_search(context, system, self.precision or PRECISION, self._budget)
+        measurement = point.measurement
+        assert measurement is not None
         order = measurement.curve("p_order")
         estimate = VolumeEstimate(
             **measurement.pairs("temperature", "mixing"),
             **measurement.pairs("n", "eta", of="0."),
-            volume=crew.system.volume,
+            volume=system.volume,
             order_parameter=order,
             ising=Curve(x=order.x, value=ising.density(order.x)),
             diagnostics=measurement.diagnostics,
         )
-        return CriticalBoxResult(
+        return BoxCriticalPoint(
             estimate=estimate,
-            chart=found.chart,
-            warnings=found.warnings + _misfit(measurement),
-            trials=crew.spent + found.trials,
+            start=_last_windows(campaign, point),
+            warnings=point.warnings + _misfit(order),
+            trials=campaign.trials,
             cpu_seconds=context.cpu_seconds,
         )
 
 
-def critical_region(crew: Crew) -> Chart:
-    """A chart close to the critical point, found with no guess from the user."""
-    system = crew.system
-    guess = critical_guess(system.potential, system.basis.grid)
+def critical_search(
+    context: Context, system: System, precision: float | None, budget: float
+) -> tuple[Campaign, Point]:
+    """The critical point, with no guess from the user. With no `precision` it is only found."""
+    guess = system.guess
     assert guess is not None
-    # An unbiased box that starts below Tc stays in one phase, and would look supercritical.
-    temperature, density = guess[0] * (1 if system.sampler.biased else 1.05), guess[1]
-    scout = _scout(system, density) if system.sampler.biased else None
-    if scout is None:
-        return _search(crew, temperature, density)
-    scouts = Crew(crew.context, scout, crew.left / 4)
-    chart = _search(scouts, temperature, density)
-    crew.spent += scouts.spent
-    return cold_start(crew, chart.temperature, chart.shape[0] / scout.volume)
+    # An earlier revision may have been searching in a smaller box, whose samples say nothing of this one.
+    starts = inheritance.inherited_starts(context, system, 2) if precision else []
+    starts = [
+        start for start in starts if (start.position.cut or 0) > guess[1] * system.volume / SCOUT_RATIO**0.7
+    ]
+    scout = _scout(system, guess[1])
+    if starts:
+        start = inheritance.worth_keeping(starts)[-1]
+        trials = inheritance.trials_behind([start], budget)
+    elif scout is None:
+        temperature = guess[0] * (1 if system.sampler.biased else UNBIASED_WARMTH)
+        start, _, trials = across_valley(context, system, temperature, guess[1], budget)
+    else:
+        campaign, point = critical_search(context, scout, None, SCOUT_SHARE * budget)
+        start, trials = _scaled_up(campaign, point, scout, system), campaign.trials
+    point = Point(goal=Critical(), position=start.position, precision=precision)
+    campaign = pursue(context, system, Campaign(windows=start.windows, trials=trials), [point], budget)
+    if failure := campaign.points[0].failure:
+        raise ConvergenceError(f"No critical point was found in V = {system.volume:g}: {failure}.")
+    return campaign, campaign.points[0]
 
 
 def _scout(system: System, density: float) -> System | None:
     volume = SCOUT_PARTICLES / density
-    while volume < system.volume / 2.3:
+    while volume < system.volume / SCOUT_RATIO:
         try:
             check_box(system.potential, system.basis.grid, volume)
         except InputError:
@@ -153,14 +161,24 @@ def _scout(system: System, density: float) -> System | None:
     return None
 
 
-def _search(crew: Crew, temperature: float, density: float) -> Chart:
-    found = approach(
-        crew.context, crew.system, cold_start(crew, temperature, density), IsingMatch(), crew.left
+def _scaled_up(campaign: Campaign, point: Point, scout: System, system: System) -> Start:
+    """Windows in the full box, from the critical ones of a smaller. p(m) keeps its shape, and the chains slow down."""
+    windows, ratio = [campaign.windows[k] for k in point.position.windows], system.volume / scout.volume
+    middle, half = (windows[1].centre + windows[0].centre) / 2, (windows[1].centre - windows[0].centre) / 2
+    half *= ratio**ising.WIDTH_EXPONENT
+    peaks = np.array([(middle * ratio + side * half, half / 2) for side in (-1, 1)])
+    sweeps = windows[1].memory / windows[1].sweep * ratio**ising.SLOWING_EXPONENT
+    return two_phases(
+        system.basis, point.position.fields, peaks, [Walker(plan=w.walker.plan) for w in windows], sweeps
     )
-    crew.spent += found.trials
-    if found.failure:
-        raise ConvergenceError(f"No critical point was found in V = {crew.system.volume:g}: {found.failure}.")
-    return found.chart
+
+
+def _last_windows(campaign: Campaign, point: Point) -> Start:
+    windows = [
+        attrs.evolve(campaign.windows[k], origins=(0,) * phase)
+        for phase, k in enumerate(point.position.windows)
+    ]
+    return Start(windows=tuple(windows), position=attrs.evolve(point.position, windows=(0, 1)))
 
 
 def _attempt(context: Context, task: CriticalBox) -> str:
@@ -171,42 +189,26 @@ def _attempt(context: Context, task: CriticalBox) -> str:
     return ""
 
 
-def _extrapolated(estimates: tuple[VolumeEstimate, ...]) -> dict[str, float]:
+def _extrapolated(estimates: tuple[VolumeEstimate, ...], polydisperse: bool) -> dict[str, float]:
+    """A box's composition is off as its density is, and on a dilution line that moves its temperature too."""
     sides = np.array([estimate.volume for estimate in estimates]) ** (1 / 3)
     exponents = {
-        "temperature": ising.TEMPERATURE_EXPONENT,
-        "n": ising.DENSITY_EXPONENT,
-        "eta": ising.DENSITY_EXPONENT,
+        "temperature": [ising.TEMPERATURE_EXPONENT, *[ising.DENSITY_EXPONENT] * polydisperse],
+        "n": [ising.DENSITY_EXPONENT],
+        "eta": [ising.DENSITY_EXPONENT],
     }
     fields: dict[str, float] = {}
-    for name, exponent in exponents.items():
+    for name, powers in exponents.items():
         values, errors = np.array([(getattr(one, name), getattr(one, f"{name}_err")) for one in estimates]).T
         best = (
-            ising.infinite_size(sides, values, errors, exponent) if len(sides) > 1 else (values[0], errors[0])
+            ising.infinite_size(sides, values, errors, *powers) if len(sides) > 1 else (values[0], errors[0])
         )
         fields |= {name: float(best[0]), f"{name}_err": float(best[1])}
     return fields
 
 
-def _collapse(_: Solution) -> Callable[[Pool, Estimate], Values]:
-    def measure(pool: Pool, estimate: Estimate) -> Values:
-        mixing, weights = field_mixing(pool, estimate.trial.mixing), estimate.view.whole
-        order, points = pool.order + mixing * pool.features[:, -1], np.linspace(-2.2, 2.2, 45)
-        return {"mixing": mixing, "p_order": ising.histogram(order, weights, points), "p_order.x": points}
-
-    return measure
-
-
-def _misfit(measurement: Measurement) -> tuple[str, ...]:
-    order = measurement.curve("p_order")
+def _misfit(order: Curve) -> tuple[str, ...]:
     assert order.value_err is not None
-    gap = np.abs(order.value - ising.density(order.x)) - 3 * order.value_err
-    if gap.max() < 0.06:
+    if np.max(np.abs(order.value - ising.density(order.x)) - 3 * order.value_err) < WORST_GAP:
         return ()
     return ("the order parameter's distribution fits Ising's poorly, so the box may be too small",)
-
-
-def _shortfall(precision: float, measurement: Measurement) -> float:
-    values, errors = measurement.values, measurement.errors
-    relative = max(errors["temperature"] / values["temperature"], errors["0.n"] / values["0.n"] / 10)
-    return float(relative / precision) if math.isfinite(relative) else 10.0

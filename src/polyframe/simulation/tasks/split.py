@@ -1,46 +1,49 @@
 """A scan across the coexistence region."""
 
 from functools import partial
+from typing import Any
 
 import attrs
+import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
-from polyframe.core.records import Record
-from polyframe.core.results import PhaseSplitResult, Split
+from polyframe.core.results import PhaseSplitResult, Snapshot, Split
 from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
-from polyframe.simulation import nepr, two_phases
-from polyframe.simulation.approach import approach
-from polyframe.simulation.chart import Chart
-from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble.sizes import SizeGrid
-from polyframe.simulation.goals import Coexistence, OnePhase
-from polyframe.simulation.measurement import Measurement
-from polyframe.simulation.refinement import refine
-from polyframe.simulation.system import System
-from polyframe.simulation.tasks import base
-from polyframe.simulation.tasks.opening import open_at_critical, open_near
-from polyframe.simulation.tasks.state import measure_phase
-from polyframe.simulation.virial import critical_guess
+from polyframe.simulation.diagnostics import TOO_CLOSE
+from polyframe.simulation.dilution_line.campaign import Campaign, Point
+from polyframe.simulation.dilution_line.iteration import pursue
+from polyframe.simulation.dilution_line.starting_point import one_phase
+from polyframe.simulation.ensemble.microstates import Bias
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.multicanonical.windows import walls
+from polyframe.simulation.reweighting.conditions import Coexistence, OnePhase
+from polyframe.simulation.reweighting.measurement import Measurement
+from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks.cloud import PRECISION
+from polyframe.simulation.tasks.inheritance import Finished
+from polyframe.simulation.tasks.opening import Opening, open_task
+from polyframe.simulation.tasks.snapshots import of_both_phases, snapshots
 
-
-@attrs.frozen(kw_only=True)
-class SplitOutcome(Record):
-    states: tuple[Split, ...] = ()
-    warnings: tuple[str, ...] = ()
-    failure: str | None = None
-    trials: int = 0
+# A first estimate of the liquid's share may be off by this many of its rough errors.
+DOUBT = 5.0
+# The valley is a slab if its middle lies less than this, in kT, below its flanks, and the barrier is this high.
+LARGEST_SAG, LOWEST_SLAB = 0.5, 10.0
 
 
 @attrs.frozen(kw_only=True)
 class PhaseSplit(base.SimulationTask):
-    """The phases of the parent at each of `densities`, at a `temperature` or a `reduced_temperature` (T/Tc).
+    """The phases of the parent at each of `densities` or `etas`, at a `temperature` or a `reduced_temperature`.
 
-    `precision` (default 0.002) is as for the cloud and shadow curves.
+    `precision` (default 0.002) is as for the cloud and shadow curves. `snapshots` independent configurations of
+    each phase are kept.
     """
 
-    densities: tuple[float, ...] = attrs.field(
-        converter=base.optional_tuple, validator=base.each_within(1e-9, 1e6)
+    densities: tuple[float, ...] | None = attrs.field(
+        default=None, converter=base.optional_tuple, validator=base.each_within(1e-9, 1e6)
+    )
+    etas: tuple[float, ...] | None = attrs.field(
+        default=None, converter=base.optional_tuple, validator=base.each_within(1e-9, 1e6)
     )
     temperature: float | None = attrs.field(
         default=None, validator=attrs.validators.optional(base.TEMPERATURE)
@@ -48,56 +51,47 @@ class PhaseSplit(base.SimulationTask):
     reduced_temperature: float | None = attrs.field(
         default=None, validator=attrs.validators.optional(within(0.1, 2))
     )
+    snapshots: int = attrs.field(default=0, validator=base.SNAPSHOTS)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if (self.temperature is None) == (self.reduced_temperature is None):
             raise InputError("a split needs temperature or reduced_temperature. Give exactly one.")
-        if not self.densities:
-            raise InputError("densities is empty. Give at least one.")
+        if (self.densities is None) == (self.etas is None):
+            raise InputError("a split needs densities or etas. Give exactly one.")
 
     def check(self, parts: Parts) -> None:
         super().check(parts)
-        base.check_condenses(parts)
-        guess = critical_guess(parts.potential, System.of(parts).basis.grid)
-        assert guess is not None
-        base.check_density(parts, "densities", max(self.densities), self.temperature or guess[0])
+        temperature = base.check_condenses(parts)
+        key, values = ("densities", self.densities) if self.densities else ("etas", self.etas or ())
+        base.check_density(parts, key, max(values), self.temperature or temperature)
 
     def run(self, context: Context) -> PhaseSplitResult:
-        crew = Crew(context, System.of(context), self._budget)
-        if self.temperature:
-            opening, temperature = open_near(crew, self.temperature), self.temperature
-        else:
-            opening = open_at_critical(crew, self.trials)
-            assert opening.critical is not None
-            assert self.reduced_temperature is not None
-            temperature = self.reduced_temperature * opening.critical.temperature
-        chart, subcritical = opening.chart, not opening.at_critical or temperature < opening.chart.temperature
-        if subcritical:
-            middle = approach(
-                context, crew.system, chart, Coexistence(temperature=temperature, liquid=0.5), crew.left / 2
-            )
-            if middle.failure:
-                raise ConvergenceError(f"Coexistence at T = {temperature:.5g}: {middle.failure}.")
-            chart, crew.spent = middle.chart, crew.spent + middle.trials
-        scan = _Scan(
-            crew.system, chart, temperature, subcritical, self.precision, crew.left / len(self.densities)
+        system, kept = System.of(context), inheritance.finished(context, "states")
+        densities = self.densities or tuple(
+            base.density_at(system.basis.grid, eta) for eta in self.etas or ()
         )
-        outcomes = context.each(partial(_outcome, scan), self.densities)
-        named = [(f"n = {n:g}", outcome) for n, outcome in zip(self.densities, outcomes, strict=True)]
-        failures = tuple(f"{name}: {outcome.failure}" for name, outcome in named if outcome.failure)
-        if len(failures) == len(outcomes):
+        opening = open_task(context, system, self.temperature, self.trials)
+        temperature = self.temperature or (self.reduced_temperature or 0) * (opening.ceiling or 0)
+        states = {state.n: state for state in kept.answers if isinstance(state, Split)}
+        scan = _Scan(system, opening, temperature, self.precision or PRECISION, self.snapshots, self._budget)
+        outcomes, trials = scan.run(context, [n for n in densities if n not in states])
+        failures = tuple(f"n = {n:g}: {one}" for n, one in outcomes.items() if isinstance(one, str))
+        warnings = [*opening.warnings, *kept.warnings]
+        for n, outcome in outcomes.items():
+            if isinstance(outcome, Finished):
+                states[n] = outcome.answers[0]  # type: ignore[assignment]
+                warnings += [f"n = {n:g}: {warning}" for warning in outcome.warnings]
+        if not states:
             raise ConvergenceError("\n".join(failures))
-        states = tuple(state for outcome in outcomes for state in outcome.states)
-        warnings = tuple(f"{name}: {text}" for name, outcome in named for text in outcome.warnings)
-        daughters = [phase for state in states if len(state.phases) > 1 for phase in state.phases]
+        daughters = [phase for state in states.values() if len(state.phases) > 1 for phase in state.phases]
         return PhaseSplitResult(
             temperature=temperature,
-            states=states,
+            states=tuple(states[n] for n in densities if n in states),
             critical=opening.critical,
-            warnings=opening.warnings + warnings + base.cutoff_warnings(context, daughters),
+            warnings=tuple(dict.fromkeys([*warnings, *base.fluid_warnings(context, daughters)])),
             failures=failures,
-            trials=crew.spent + sum(outcome.trials for outcome in outcomes),
+            trials=trials,
             cpu_seconds=context.cpu_seconds + opening.cpu_seconds,
         )
 
@@ -105,72 +99,143 @@ class PhaseSplit(base.SimulationTask):
 @attrs.frozen
 class _Scan:
     system: System
-    chart: Chart
+    opening: Opening
     temperature: float
-    subcritical: bool
-    precision: float | None
+    precision: float
+    snapshots: int
     budget: float
 
-
-def _outcome(scan: _Scan, context: Context, density: float) -> SplitOutcome:
-    crew = Crew(context, scan.system, scan.budget)
-    try:
-        state, warnings = _split(crew, scan, density)
-    except ConvergenceError as error:
-        return SplitOutcome(failure=str(error), trials=crew.spent)
-    return SplitOutcome(states=(state,), warnings=warnings, trials=crew.spent)
-
-
-def _split(crew: Crew, scan: _Scan, density: float) -> tuple[Split, tuple[str, ...]]:
-    system, goal = crew.system, Coexistence(temperature=scan.temperature, density=density)
-    near = approach(crew.context, system, scan.chart, goal, crew.left / 2)
-    crew.spent += near.trials
-    if near.failure:
-        raise ConvergenceError(near.failure)
-    chart, count = near.chart, density * system.volume
-    (gas, gas_width), (liquid, liquid_width) = chart.peaks
-    inside = gas - gas_width < count < liquid + liquid_width
-    if not chart.has_two_phases:
-        if scan.subcritical and gas < count < liquid:
-            raise ConvergenceError(two_phases.TOO_CLOSE)
-        return _one_phase(crew, scan, density, None)
-    if inside:
-        # Close to a cloud point, half of a budget is kept for the single phase that it may turn out to be.
-        budget = crew.left * (1 if gas + gas_width < count < liquid - liquid_width else 0.5)
-        found = refine(
-            crew.context, system, chart, two_phases.coexistence_question(goal, scan.precision), budget
+    def run(self, context: Context, densities: list[float]) -> tuple[dict[float, Finished | str], int]:
+        """The state at each density, or why there is none, and the trials in all."""
+        system, opening = self.system, self.opening
+        goals = [Coexistence(temperature=self.temperature, density=n) for n in densities]
+        points = [Point(goal=goal, position=opening.position) for goal in goals]
+        campaign = pursue(
+            context, system, opening.campaign, opening.placed(system, opening.campaign, points), self.budget
         )
-        crew.spent += found.trials
-        if (measurement := found.measurement) is None or not two_phases.distinct(measurement):
-            raise ConvergenceError(found.failure or two_phases.TOO_CLOSE)
-        if 0 < measurement.values["1.fraction"] < 1:
+        found = dict(zip(densities, campaign.points, strict=True))
+        inside = {n: point for n, point in found.items() if _splits(point, DOUBT)}
+        share = (self.budget - campaign.trials) / (
+            len(densities) + sum(not _splits(p, -DOUBT) for p in inside.values()) or 1
+        )
+        measuring = share * (1 - base.SNAPSHOT_SHARE * bool(self.snapshots))
+        if inside:
+            points = [
+                Point(goal=p.goal, position=p.position, precision=self.precision, spans_valley=True)
+                for p in inside.values()
+            ]
+            campaign = pursue(context, system, campaign, points, campaign.trials + measuring * len(inside))
+            found |= dict(zip(inside, campaign.points, strict=True))
+        split = {n: point for n, point in found.items() if _splits(point, 0)}
+        spare = base.SNAPSHOT_SHARE * share * max(len(split), 1)
+        pictures, trials = of_both_phases(
+            context, system, campaign, list(split.values()), self.snapshots, spare
+        )
+        outcomes: dict[float, Any] = {n: point.failure for n, point in found.items()}
+        outcomes |= {
+            n: self._two_phases(n, point, both)
+            for (n, point), both in zip(split.items(), pictures, strict=True)
+        }
+        single = [
+            (n, self._walls(n, point))
+            for n, point in found.items()
+            if n not in split and self._is_one_phase(campaign, n, point)
+        ]
+        for (n, _), (outcome, spent) in zip(
+            single, context.each(partial(self._one_phase, share), single), strict=True
+        ):
+            outcomes[n], trials = outcome, trials + spent
+        return outcomes, campaign.trials + trials
+
+    def _is_one_phase(self, campaign: Campaign, density: float, point: Point) -> bool:
+        """Whether a point that does not split lies outside the two-phase region, rather than having failed."""
+        if point.failure != TOO_CLOSE:
+            return point.failure is None
+        gas, liquid = (campaign.windows[k].centre for k in point.position.windows)
+        return (
+            self.temperature >= (self.opening.ceiling or np.inf)
+            or not gas < density * self.system.volume < liquid
+        )
+
+    def _walls(self, density: float, point: Point) -> Bias | None:
+        """Near a cloud point, a small box would turn into the other phase."""
+        count, cut = density * self.system.volume, point.position.cut
+        if point.failure or cut is None:
+            return None
+        return walls(0, cut) if count < cut else walls(cut, 2 * count + 50)
+
+    def _one_phase(
+        self, budget: float, context: Context, place: tuple[float, Bias | None]
+    ) -> tuple[Finished | str, int]:
+        (density, bias), system = place, self.system
+        start, trials = one_phase(context, system, self.temperature, density, budget, bias)
+        point = Point(
+            goal=OnePhase(temperature=self.temperature, density=density),
+            position=start.position,
+            precision=self.precision,
+        )
+        measuring = budget * (1 - base.SNAPSHOT_SHARE * bool(self.snapshots))
+        campaign = pursue(context, system, Campaign(windows=start.windows, trials=trials), [point], measuring)
+        (point,) = campaign.points
+        if point.measurement is None:
+            return point.failure or "", campaign.trials
+        pictures, trials = snapshots(
+            context, system, campaign, point, 0, self.snapshots, budget - campaign.trials
+        )
+        return Finished(
+            answers=(self._record(density, point.measurement, [pictures]),), warnings=point.warnings
+        ), campaign.trials + trials
+
+    def _two_phases(self, density: float, point: Point, pictures: list[tuple[Snapshot, ...]]) -> Finished:
+        measurement, warnings = point.measurement, point.warnings
+        assert measurement is not None
+        state = self._record(density, measurement, pictures)
+        if "barrier" in measurement.values:
+            tension = surface_tension(measurement, self.system.volume)
             state = attrs.evolve(
-                _record(measurement, system.basis.grid, density, 2),
-                **measurement.pairs("barrier", "surface_tension"),
-                ln_p=measurement.curve("ln_p"),
+                state, **measurement.pairs("barrier"), ln_p=measurement.curve("ln_p"), **tension
             )
-            return state, found.warnings + two_phases.doubts(measurement, system.basis.grid)
-    valley = int(chart.shape[0])
-    return _one_phase(crew, scan, density, (0, valley) if count < valley else (valley, int(2 * count + 50)))
+            if not tension:
+                warnings += (
+                    "ln p has no plateau between the phases, so there is no surface tension. Use a larger volume",
+                )
+        return Finished(answers=(state,), warnings=warnings)
+
+    def _record(
+        self, density: float, measurement: Measurement, pictures: list[tuple[Snapshot, ...]]
+    ) -> Split:
+        grid = self.system.basis.grid
+        phases = [
+            attrs.evolve(measurement.phase(k, grid, fraction=True), snapshots=one)
+            for k, one in enumerate(pictures)
+        ]
+        return Split(
+            n=density,
+            phases=tuple(sorted(phases, key=lambda phase: phase.eta)),
+            **measurement.pairs("beta_p"),
+            beta_mu=measurement.size_function("beta_mu", grid),
+            diagnostics=measurement.diagnostics,
+        )
 
 
-def _one_phase(
-    crew: Crew, scan: _Scan, density: float, walls: tuple[int, int] | None
-) -> tuple[Split, tuple[str, ...]]:
-    fields, walker = nepr.refine(crew, 1 / scan.temperature, density)
-    goal = OnePhase(temperature=scan.temperature, density=density)
-    precision = scan.precision or two_phases.PRECISION
-    found = measure_phase(crew, Chart(fields=fields, walkers=(walker,), walls=walls), goal, precision)
-    assert found.measurement is not None
-    return _record(found.measurement, crew.system.basis.grid, density, 1), found.warnings
+def _splits(point: Point, doubt: float) -> bool:
+    """Whether the liquid's share is between 0 and 1, give or take so many of its errors."""
+    if point.measurement is None:
+        return False
+    margin = doubt * point.measurement.errors["lever"]
+    return bool(-margin < point.measurement.values["lever"] < 1 + margin)
 
 
-def _record(measurement: Measurement, grid: SizeGrid, density: float, count: int) -> Split:
-    phases = [measurement.phase(k, grid, fraction=True) for k in range(count)]
-    return Split(
-        n=density,
-        phases=tuple(sorted(phases, key=lambda phase: phase.eta)),
-        **measurement.pairs("beta_p"),
-        beta_mu=measurement.size_function("beta_mu", grid),
-        diagnostics=measurement.diagnostics,
-    )
+def surface_tension(measurement: Measurement, volume: float) -> dict[str, Any]:
+    """The fields of a split that give it, or none if the valley is no slab of liquid with two separate faces.
+
+    The slab's freedom to move and to ripple changes the barrier by about ln L, which is in the error.
+    """
+    values, errors, side = measurement.values, measurement.errors, volume ** (1 / 3)
+    if values["barrier"] < LOWEST_SLAB or values["sag"] > LARGEST_SAG + 2 * errors["sag"]:
+        return {}
+    per_barrier = float(values["temperature"]) / (2 * side**2)
+    return {
+        "surface_tension": float(per_barrier * values["barrier"]),
+        "surface_tension_err": float(per_barrier * np.hypot(errors["barrier"], np.log(side))),
+    }

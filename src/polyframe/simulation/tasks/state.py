@@ -1,181 +1,123 @@
 """One homogeneous phase."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import attrs
-import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
 from polyframe.core.records import Record
-from polyframe.core.results import Snapshot, StateResult
+from polyframe.core.results import StateResult
 from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
-from polyframe.simulation import nepr, walks
-from polyframe.simulation.basis import Basis
-from polyframe.simulation.chart import Chart
-from polyframe.simulation.crew import Crew
-from polyframe.simulation.ensemble.sizes import size_grid
-from polyframe.simulation.estimators import landscape
-from polyframe.simulation.goals import EitherPhase, OnePhase
-from polyframe.simulation.histograms import Binning
-from polyframe.simulation.measurement import Measurement
-from polyframe.simulation.newton import Estimate, Solution
-from polyframe.simulation.observables import Values
-from polyframe.simulation.open_start import chart_at_activity
-from polyframe.simulation.pool import Pool
-from polyframe.simulation.refinement import Question, Refinement, refine
-from polyframe.simulation.run import Run
-from polyframe.simulation.system import LONGEST_JOB, System
-from polyframe.simulation.tasks.base import TEMPERATURE, SimulationTask, check_density
+from polyframe.simulation.dilution_line.activity import stable_phase
+from polyframe.simulation.dilution_line.campaign import Campaign, Point, Start
+from polyframe.simulation.dilution_line.iteration import pursue
+from polyframe.simulation.dilution_line.starting_point import one_phase
+from polyframe.simulation.ensemble.chemical_potential import Basis
+from polyframe.simulation.ensemble.sizes import SizeGrid
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.reweighting.conditions import EitherPhase, OnePhase
+from polyframe.simulation.reweighting.measurement import Measurement
+from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks.snapshots import snapshots
 
 PRECISION = 1e-3
-# The kurtosis of the density below which a state is close to being two phases.
-NEARLY_SPLIT = 2.2
 CURVES = ("p_n", "p_eta", "p_energy", "p_u")
 
 
 @attrs.frozen(kw_only=True)
-class StoredSamples(Record):
+class StateSamples(Record):
     """All that reweighting needs. `fluid` tells results that may be combined from those that may not."""
 
     fluid: str
     basis: Basis
     volume: float
-    size: int
-    run: Run
+    start: Start
+    classes: tuple[int, ...] = ()
+    stepwise: bool = False
 
 
 @attrs.frozen(kw_only=True)
-class State(SimulationTask):
-    """A phase with the parent's sizes, at a `temperature` and a `density`, or for one size an `ln_activity`.
+class State(base.SimulationTask):
+    """A phase with the parent's sizes, at a `temperature` and a `density`, an `eta` or, for one size, an `ln_activity`.
 
     `precision` (default 0.001) is the error of the energy per particle, relative to itself or to kT if that is
-    larger, and of either ln n or βμ. `snapshots` independent configurations are kept.
+    larger; of either ln n or βμ; and a fifth of that of βP, relative to itself or to n if that is larger.
+    `snapshots` independent configurations are kept.
     """
 
-    temperature: float = attrs.field(validator=TEMPERATURE)
-    density: float | None = attrs.field(default=None, validator=attrs.validators.optional(within(1e-9, 1e6)))
-    ln_activity: float | None = attrs.field(
-        default=None, validator=attrs.validators.optional(within(-30, 30))
-    )
-    snapshots: int = attrs.field(default=0, validator=within(0, 10_000))
+    temperature: float = attrs.field(validator=base.TEMPERATURE)
+    density: float | None = attrs.field(default=None, validator=within(1e-9, 1e6))
+    eta: float | None = attrs.field(default=None, validator=within(1e-9, 1e6))
+    ln_activity: float | None = attrs.field(default=None, validator=within(-30, 30))
+    snapshots: int = attrs.field(default=0, validator=base.SNAPSHOTS)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if (self.density is None) == (self.ln_activity is None):
-            raise InputError("a state needs density or ln_activity. Give exactly one.")
+        if [self.density, self.eta, self.ln_activity].count(None) != 2:
+            raise InputError("a state needs density, eta or ln_activity. Give exactly one.")
 
     def check(self, parts: Parts) -> None:
         super().check(parts)
-        if self.density is not None:
-            check_density(parts, "density", self.density, self.temperature)
-        elif len(size_grid(parts.parent, parts.sampler.bins).share) > 1:
+        self._goal(base.grid_of(parts))
+        for key, value in (("density", self.density), ("eta", self.eta)):
+            if value is not None:
+                base.check_density(parts, key, value, self.temperature)
+
+    def _goal(self, grid: SizeGrid, phases: int = 1) -> OnePhase:
+        if self.ln_activity is not None and len(grid.share) > 1:
             raise InputError(
                 "ln_activity fixes the state of a monodisperse parent only. Give density instead."
             )
+        density = base.density_at(grid, self.eta) if self.eta else self.density
+        kind = OnePhase if phases == 1 else EitherPhase
+        return kind(temperature=self.temperature, density=density, ln_activity=self.ln_activity)
 
     def run(self, context: Context) -> StateResult:
-        system = System.of(context)
-        crew = Crew(context, system, self._budget * (0.85 if self.snapshots else 1))
-        if self.density is not None:
-            fields, walker = nepr.refine(crew, 1 / self.temperature, self.density)
-            chart = Chart(fields=fields, walkers=(walker,))
+        system, budget = System.of(context), self._budget * (1 - base.SNAPSHOT_SHARE * bool(self.snapshots))
+        grid, warnings = system.basis.grid, base.fluid_warnings(context)
+        if self.ln_activity is not None:
+            start, trials, doubts = stable_phase(context, system, self.temperature, self.ln_activity, budget)
+            warnings += doubts
+        elif starts := inheritance.worth_keeping(inheritance.inherited_starts(context, system, 1)):
+            start, trials = starts[-1], inheritance.trials_behind(starts[-1:], budget)
         else:
-            assert self.ln_activity is not None
-            chart = chart_at_activity(crew, self.temperature, self.ln_activity)
-        kind = OnePhase if chart.ln_p is None else EitherPhase
-        goal = kind(temperature=self.temperature, density=self.density, ln_activity=self.ln_activity)
-        found = measure_phase(crew, chart, goal, self.precision)
-        assert found.measurement is not None
-        assert found.run is not None
-        crew.budget = self._budget
-        snapshots = _snapshots(crew, found, self.snapshots) if self.snapshots else ()
-        stored = StoredSamples(
-            fluid=repr(system.potential),
-            basis=system.basis,
-            volume=system.volume,
-            size=found.size,
-            run=found.run,
+            start, trials = one_phase(
+                context, system, self.temperature, self._goal(grid).density or 0, budget
+            )
+        goal = self._goal(grid, len(start.position.windows))
+        point = Point(goal=goal, position=start.position, precision=self.precision or PRECISION)
+        campaign = pursue(context, system, Campaign(windows=start.windows, trials=trials), [point], budget)
+        (point,) = campaign.points
+        if point.measurement is None:
+            raise ConvergenceError(f"{point.failure}.")
+        major = int(point.measurement.values["0.n"] * system.volume > (point.position.cut or float("inf")))
+        pictures, trials = snapshots(
+            context, system, campaign, point, major, self.snapshots, self._budget - campaign.trials
         )
         return StateResult(
-            **state_fields(found.measurement, system.basis, self.temperature),
-            warnings=found.warnings,
-            trials=crew.spent,
+            **state_fields(point.measurement, grid, self.temperature),
+            warnings=point.warnings + warnings,
+            trials=campaign.trials + trials,
             cpu_seconds=context.cpu_seconds,
-            snapshots=snapshots,
-            samples=stored,
+            snapshots=pictures,
+            samples=StateSamples(
+                fluid=repr(system.potential),
+                basis=system.basis,
+                volume=system.volume,
+                start=Start(windows=campaign.windows, position=point.position),
+                classes=point.classes,
+                stepwise=point.stepwise,
+            ),
         )
 
 
-def measure_phase(crew: Crew, chart: Chart, goal: OnePhase, precision: float | None) -> Refinement:
-    """Measure one phase, or say why there is none."""
-    question = Question(goal, distributions, partial(_shortfall, precision or PRECISION))
-    found = refine(crew.context, crew.system, chart, question, crew.left)
-    crew.spent += found.trials
-    if found.measurement is None:
-        raise ConvergenceError(f"{found.failure}.")
-    warning = tuple[str, ...]()
-    if found.measurement.values["kurtosis"] < NEARLY_SPLIT or goal.wide:
-        warning = ("the state is close to coexistence or to a critical point, so it depends on the volume",)
-    return attrs.evolve(found, warnings=(*found.warnings, *warning))
-
-
-def state_fields(measurement: Measurement, basis: Basis, temperature: float) -> dict[str, Any]:
+def state_fields(measurement: Measurement, grid: SizeGrid, temperature: float) -> dict[str, Any]:
     return {
-        **measurement.phase_fields(0, basis.grid),
+        **measurement.phase_fields(0, grid),
         **measurement.pairs("beta_p"),
-        **{name: measurement.size_function(name, basis.grid) for name in ("beta_mu", "beta_mu_ex")},
+        **{name: measurement.size_function(name, grid) for name in ("beta_mu", "beta_mu_ex")},
         **{name: measurement.curve(name) for name in CURVES},
         "temperature": temperature,
         "diagnostics": measurement.diagnostics,
     }
-
-
-def distributions(solution: Solution) -> Callable[[Pool, Estimate], Values]:
-    pool, weights = solution.problem.pool, solution.estimate.view.whole
-    count, energy = np.rint(pool.features[:, 0]), -pool.features[:, -1]
-    eta = np.pi / 6 * pool.features[:, : pool.basis.smooth_size] @ pool.basis.powers[3] / pool.volume
-    one_size = np.pi / 6 * pool.basis.grid.moment(3) / pool.volume if pool.size == 1 else 0.0
-    binnings = (
-        Binning.around(count / pool.volume, weights, 1 / pool.volume),
-        Binning.around(eta, weights, one_size),
-        Binning.around(energy, weights),
-        Binning.around(np.where(count > 0, energy / np.maximum(count, 1), np.nan), weights),
-    )
-    # So few particles have a low kurtosis for being discrete.
-    many = weights @ count > 5
-
-    def measure(part: Pool, estimate: Estimate) -> Values:
-        values: Values = {
-            "kurtosis": landscape.moments(part.order, estimate.trial.ln_weights)[2] if many else 3.0
-        }
-        for name, binning in zip(CURVES, binnings, strict=True):
-            values |= {name: binning.density(estimate.view.whole), f"{name}.x": binning.centres}
-        return values
-
-    return measure
-
-
-def _shortfall(precision: float, measurement: Measurement) -> float:
-    values, errors = measurement.values, measurement.errors
-    energy = errors["0.energy"] / max(abs(values["0.energy"]), values["temperature"])
-    density, potential = errors["0.n"] / values["0.n"], errors["mean_beta_mu"]
-    # At a given activity βμ has no error, and the density must be precise.
-    return float(max(energy, min(density, potential) if potential > 1e-9 else density) / precision)
-
-
-def _snapshots(crew: Crew, found: Refinement, count: int) -> tuple[Snapshot, ...]:
-    assert found.run is not None
-    assert found.measurement is not None
-    walker = found.chart.walker_near(found.measurement.values["0.n"] * crew.system.volume)
-    fields = found.chart.fields if found.chart.ln_p is None else found.run.fields
-    interval, snapshots = max(int(min(walker.memory, crew.left / count)), 1), tuple[Snapshot, ...]()
-    while len(snapshots) < count:
-        crew.context.progress(len(snapshots) / count, "taking snapshots")
-        batch = min(count - len(snapshots), max(LONGEST_JOB // interval, 1))
-        job = attrs.evolve(crew.job(fields, None, walker, batch * interval), interval=interval)
-        (leg,) = crew.work(walks.photograph, [job])
-        walker, snapshots = leg.walker, snapshots + leg.snapshots
-    return snapshots

@@ -94,5 +94,7 @@ def revision_of(task: type) -> int:
 def upgraded(node: Node, origin: Origin) -> Node:
     """A stored value in today's records."""
     if origin.release == FIRST_RELEASE:
-        return node  # version1.upgrade_result(node)
+        from polyframe.study.storage import version1  # It loads the engine, which most studies never need.
+
+        return version1.upgrade_result(node)
     return node

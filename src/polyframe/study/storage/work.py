@@ -93,7 +93,11 @@ class Work:
         self.build_on(origin.release, *origin.builds_on)
         pieces = _pieces(self._checkpoints, root)
         if origin.release == FIRST_RELEASE:
-            return tuple(decode(node) for _, node in pieces)  # version1.upgrade(pieces)
+            from polyframe.study.storage import (
+                version1,
+            )  # It loads the engine, which most studies never need.
+
+            return version1.upgrade(pieces)
         return tuple(decode(node) for _, node in pieces)
 
     def build_on(self, *releases: str) -> None:

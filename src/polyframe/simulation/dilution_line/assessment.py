@@ -1,0 +1,158 @@
+"""Solving one point's goal on all samples so far, and judging how good the answer is."""
+
+import attrs
+import numpy as np
+
+from polyframe.core.records import Array
+from polyframe.simulation.dilution_line.campaign import Point, Position
+from polyframe.simulation.ensemble.terms import WELL_SEEN, Resolution, SizeClasses, Terms
+from polyframe.simulation.estimators import ising
+from polyframe.simulation.estimators.mbar import normalised
+from polyframe.simulation.policy import POLICY
+from polyframe.simulation.reweighting import observables
+from polyframe.simulation.reweighting.conditions import GAS, Coexistence, Critical, Goal, kurtosis
+from polyframe.simulation.reweighting.observables import Observable
+from polyframe.simulation.reweighting.samples import Pool
+from polyframe.simulation.reweighting.solver import Problem, Solution, solve
+
+# The cut between two phases is moved to their middle, and the goal solved again while that moves this much weight.
+CUT_WEIGHT, MOST_CUTS = 0.003, 4
+# A step towards Tc, by the kurtosis, changes β by at most this share, and goes at most this distance.
+CRITICAL_COOLING, CRITICAL_STEP = 0.04, 1.3
+
+
+@attrs.frozen(eq=False)
+class Assessment:
+    """A point's `solution`, which is `provisional` if it has fewer terms or a simpler goal than the point needs.
+
+    `peaks` (phases, 2) are the mean and the standard deviation of m in each phase as it is sampled, where the
+    solution leads, and `cut` lies between them.
+    """
+
+    solution: Solution
+    provisional: bool
+    peaks: Array
+    cut: float | None
+
+    @property
+    def reached(self) -> bool:
+        return self.solution.reached and not self.provisional
+
+    @property
+    def independent(self) -> list[float]:
+        return [self.solution.trial.independent(k) for k in self.solution.trial.parts]
+
+    @property
+    def kurtosis(self) -> float:
+        return float(kurtosis(self.solution.trial.averages, [0.5, 0.5]))
+
+
+def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY.reach) -> Assessment:
+    if not isinstance(point.goal, Critical):
+        return _solved(pool, classes, point, point.goal, reach)
+    # Far from Tc no fit to Ising's p(M) has a minimum, but the kurtosis says which way to go.
+    here = _solved(
+        pool, classes, point, Coexistence(temperature=point.position.fields.temperature, liquid=0.5)
+    )
+    gap = float(np.log((here.kurtosis - 1 + 1e-9) / (ising.KURTOSIS - 1)))
+    if here.solution.reached:
+        point = attrs.evolve(
+            point, position=attrs.evolve(point.position, fields=here.solution.fields, cut=here.cut)
+        )
+        if abs(gap) < POLICY.nearly_critical and point.precision and not here.provisional:
+            fitted = _solved(pool, classes, point, point.goal)
+            if fitted.reached:
+                return fitted
+    beta, scatter = point.position.fields.beta, here.solution.trial.problem.standardised[1][1]
+    beta += np.clip(gap, -CRITICAL_STEP, CRITICAL_STEP) * min(1 / scatter, CRITICAL_COOLING * beta)
+    closer = _solved(pool, classes, point, Coexistence(temperature=1 / beta, liquid=0.5))
+    return attrs.evolve(closer, provisional=point.precision is not None or abs(gap) > POLICY.nearly_critical)
+
+
+def _solved(
+    pool: Pool, classes: SizeClasses, point: Point, goal: Goal, reach: float = POLICY.reach
+) -> Assessment:
+    position = point.position
+    resolution = Resolution.STEPS if point.stepwise else Resolution.SEXTIC
+    problem = _problem(pool, classes, point, goal, position, resolution, reach)
+    independent = [1 / (normalised(p.ln_weights) ** 2 / pool.worth[p.rows]).sum() for p in problem.phases]
+    rough = point.precision is None or max(independent[k] for k in imposed_phases(goal)) < POLICY.fine_samples
+    for count in range(MOST_CUTS):
+        if count or rough:
+            problem = _problem(
+                pool, classes, point, goal, position, Resolution.CUBIC if rough else resolution, reach
+            )
+        solution = solve(problem)
+        peaks = _peaks(solution)
+        if position.cut is None:
+            break
+        cut, parts = float(peaks[:, 0].mean()), solution.trial.parts.values()
+        moved = sum(
+            p.weights @ ((pool.order[p.rows] > cut) != (pool.order[p.rows] > position.cut)) for p in parts
+        )
+        position = attrs.evolve(position, fields=solution.fields, cut=cut)
+        if not solution.reached or goal.merged or moved < CUT_WEIGHT:
+            break
+    unseen = any(count < WELL_SEEN for count in _sightings(pool, classes, point, goal))
+    return Assessment(solution, (rough or unseen) and point.precision is not None, peaks, position.cut)
+
+
+def imposed_phases(goal: Goal) -> list[int]:
+    """The phases that have a share in the mixture which must have the parent's sizes."""
+    share = getattr(goal, "liquid", None)
+    return [int(share)] if share in (0, 1) else list(range(goal.phases))
+
+
+def wanted_classes(classes: SizeClasses, point: Point) -> list[int]:
+    """The classes of size that are measured on their own, the rarest first."""
+    return sorted(
+        {*np.flatnonzero(classes.essential).tolist(), *point.classes}, key=lambda k: (classes.share[k], k)
+    )
+
+
+def _sightings(pool: Pool, classes: SizeClasses, point: Point, goal: Goal) -> list[int]:
+    wanted = wanted_classes(classes, point)
+    if not wanted:
+        return []
+    windows = [pool.windows[point.position.windows[k]] for k in imposed_phases(goal)]
+    held = [samples.counts @ classes.bins[:, wanted] for window in windows for samples in window.kept]
+    return [int(count) for count in np.count_nonzero(np.concatenate(held), axis=0)]
+
+
+def _problem(
+    pool: Pool,
+    classes: SizeClasses,
+    point: Point,
+    goal: Goal,
+    position: Position,
+    resolution: Resolution,
+    reach: float,
+) -> Problem:
+    bins = list(classes.bins[:, wanted_classes(classes, point)].T)
+    terms = Terms.of(pool.basis, resolution, bins, _sightings(pool, classes, point, goal))
+    sides = [pool.near(k) if reach <= POLICY.reach else pool.linked_to(k) for k in position.windows]
+    if position.cut is not None:
+        either = sides[0] | sides[1]
+        sides = [either & (pool.order <= position.cut), either & (pool.order > position.cut)]
+    return Problem.of(
+        pool, goal, position.fields, terms, sides, [pool.windows[k].boost for k in position.windows], reach
+    )
+
+
+def _peaks(solution: Solution) -> Array:
+    trial, peaks = solution.trial, []
+    for phase in trial.problem.phases:
+        count, order = phase.conjugates.shape[1], trial.problem.pool.order[phase.rows]
+        weights = normalised(phase.ln_weights + phase.ln_boost + phase.conjugates @ trial.shift[:count])
+        mean = float(weights @ order)
+        rise = (weights * (order - mean)) @ phase.conjugates @ solution.leap[:count]
+        # A gas thins exponentially, and so never to nothing.
+        moved = mean + rise if rise > 0 else mean * np.exp(rise / max(mean, 1e-9))
+        peaks.append((moved, np.sqrt(weights @ (order - mean) ** 2)))
+    return np.array(peaks)
+
+
+def pressure_of(point: Point, assessment: Assessment) -> list[Observable]:
+    window = assessment.solution.trial.problem.pool.windows[point.position.windows[GAS]]
+    measured = point.goal.pressure and window.pressure
+    return [observables.pressure(assessment.solution.trial, window.fields)] if measured else []

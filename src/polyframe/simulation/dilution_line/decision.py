@@ -1,0 +1,68 @@
+"""The one choice of the loop: to move a point's windows, to extend them, or to stop."""
+
+from enum import Enum
+
+import attrs
+
+from polyframe.simulation.policy import POLICY, Policy
+
+
+class Action(Enum):
+    MOVE = "lay new windows at the best estimate of the goal"
+    EXTEND = "sample the same windows for longer"
+    STOP = "report the values"
+    ONE_PHASE = "give up: there are no two phases"
+    UNSETTLED = "give up: the search does not end"
+    OUT_OF_TRIALS = "give up: the budget is spent"
+
+
+@attrs.frozen(kw_only=True)
+class Status:
+    """What the samples so far say of a point.
+
+    It is `reached` if they meet its goal by reweighting, and `offset` is the distance from its windows to the best
+    estimate, of which `noise` could be chance. They `suit` that estimate if their walls and boosts do.
+    `independent` counts the samples of its least sampled phase, and `need` is its largest variance over the one
+    asked for. The errors are `trusted` if every window that matters is long enough. `kurtosis` is a lower bound on
+    that of p(m), for a goal that wants two distinct phases and that cooling will not bring nearer. The point is
+    `saturated` if longer runs could not be stored, and `last` if no trials are left.
+    """
+
+    reached: bool = True
+    offset: float = 0.0
+    noise: float = 0.0
+    suit: bool = True
+    independent: float = 0.0
+    need: float | None = None
+    trusted: bool = True
+    kurtosis: float = 1.0
+    moves: int = 0
+    rounds: int = 0
+    saturated: bool = False
+    last: bool = False
+
+
+def decide(status: Status, policy: Policy = POLICY) -> Action:
+    """With no `need`, the point is only to be found."""
+    if status.kurtosis > (policy.two_phases if status.reached else policy.one_phase):
+        return Action.ONE_PHASE
+    found = status.reached and status.suit
+    if status.last:
+        enough = status.need is None or status.independent >= policy.scant * policy.mature_samples
+        return Action.STOP if found and enough else Action.OUT_OF_TRIALS
+    if status.need is None and status.reached:
+        return Action.STOP
+    need, mature = status.need or 0.0, status.trusted and status.independent >= policy.mature_samples
+    if found and mature and (need <= 1 or status.saturated):
+        return Action.STOP
+    if status.moves >= policy.most_moves or status.rounds >= policy.most_rounds:
+        return Action.UNSETTLED
+    if status.suit and status.offset < policy.significant * status.noise:
+        return Action.EXTEND
+    # A new window must first be warmed up, which a small top-up would not repay.
+    topping_up = mature and need * policy.overshoot < 2
+    return (
+        Action.EXTEND
+        if found and status.offset < (policy.reach if topping_up else policy.off_centre)
+        else Action.MOVE
+    )

@@ -1,0 +1,81 @@
+"""A first μ(σ) with no guess, by non-equilibrium potential refinement (Wilding, J. Chem. Phys. 119, 12163, 2003).
+
+The running simulation's μ(σ) is nudged against the instantaneous relative error in ρ(σ), with a gain that falls
+stage by stage. The error is first projected on the smooth basis, since a tail bin holds far less than one particle
+and its relative error is noise. A spring holds the macrostate near its target, so that the method also settles
+inside the coexistence region, where the free box would swing between gas and liquid.
+"""
+
+import attrs
+import numpy as np
+
+from polyframe.core.task import Context
+from polyframe.simulation.ensemble.chemical_potential import Fields
+from polyframe.simulation.ensemble.microstates import Bias
+from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.ensemble.terms import Resolution, SizeClasses, Terms
+from polyframe.simulation.multicanonical.jobs import open_box
+from polyframe.simulation.multicanonical.windows import IDLE_TRIALS, Walker
+from polyframe.simulation.policy import POLICY
+
+GAINS = (0.3, 0.15, 0.07, 0.03)
+SWEEPS_PER_STAGE = 300
+SWEEPS_PER_UPDATE = 3
+# The most of a fixed budget that the refinement takes, and the part of each stage that tunes the moves.
+BUDGET_SHARE, TUNING_SHARE = 0.15, 0.125
+# The spring allows m this share of an ideal gas's variance. No error or pull counts for more than the next two.
+SLACK, LARGEST_ERROR, LARGEST_PULL = 0.06, 0.3, 0.5
+
+
+@attrs.frozen
+class _Stage:
+    system: System
+    fields: Fields
+    walker: Walker
+    density: float
+    gain: float
+    trials: int
+    seed: np.random.SeedSequence
+
+
+def refine(
+    context: Context, system: System, beta: float, density: float, budget: float
+) -> tuple[Fields, Walker, int]:
+    """Fields that roughly give the parent at this density, a walker there, and the trials that this took."""
+    fields, walker = system.basis.ideal(beta, np.log(density)), Walker()
+    per_stage = int(
+        min(SWEEPS_PER_STAGE * (density * system.volume + IDLE_TRIALS), BUDGET_SHARE * budget / len(GAINS))
+    )
+    jobs = max(int(np.ceil(per_stage / POLICY.longest_job)), 1)
+    context.progress(None, "refining μ(σ)")
+    for gain in np.repeat(GAINS, jobs).tolist():
+        stage = _Stage(system, fields, walker, density, gain, per_stage // jobs, context.seed())
+        ((fields, walker),) = context.map(_run_stage, [stage])
+    return fields, walker, len(GAINS) * jobs * (per_stage // jobs)
+
+
+def _run_stage(stage: _Stage) -> tuple[Fields, Walker]:
+    system, basis, count = stage.system, stage.system.basis, stage.density * stage.system.volume
+    # A size that the box seldom holds would get a wild μ from its one visit, and is left to the loop.
+    classes = SizeClasses.of(basis)
+    rare = list(classes.bins[:, classes.essential & (classes.share * count < 1)].T)
+    terms = Terms.of(basis, Resolution.CUBIC, rare, [0] * len(rare))
+    table = np.ascontiguousarray(basis.by_slot(terms.vectors[:-1]).T)
+    slack = max(SLACK * basis.spread * count, 4.0)
+    states = np.arange(int(count + 5 * np.sqrt(slack)) + 2)
+
+    box = open_box(system, stage.fields, stage.walker, stage.seed)
+    box.set_bias(Bias(first=0, ln_weights=-0.5 * (states - count) ** 2 / slack))
+    sweep, changes = int(count + IDLE_TRIALS), [np.zeros(len(basis.tilt))]
+    tilt, start = basis.tilt, basis.ln_activity(stage.fields)
+    for _ in range(int(stage.trials * (1 - TUNING_SHARE)) // (SWEEPS_PER_UPDATE * sweep)):
+        box.run(SWEEPS_PER_UPDATE * sweep)
+        error = np.clip((count * terms.expected - box.moments(table)) / sweep, -LARGEST_ERROR, LARGEST_ERROR)
+        # The spring's pull is the chemical potential that is missing, however stiff the fluid.
+        pull = np.clip((count - box.macrostate) / slack, -LARGEST_PULL, LARGEST_PULL)
+        changes.append(changes[-1] + stage.gain * (error @ terms.vectors[:-1] + pull * tilt))
+        box.set_activity(start + basis.by_slot(changes[-1]))
+    fields = stage.fields.shifted(np.mean(changes[len(changes) // 2 :], axis=0))
+    box.set_activity(basis.ln_activity(fields))
+    plan = box.tune(stage.trials - box.trials, system.sampler.moves)
+    return fields, Walker(configuration=box.configuration(), plan=plan)

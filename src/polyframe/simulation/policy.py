@@ -1,0 +1,116 @@
+"""Every threshold by which a simulation steers itself, with its reason.
+
+A *distance* between two ensembles is the standard deviation of the log of their ratio of weights, so ensembles
+one apart overlap well. A *memory* is the number of trials that one independent sample takes. A *sweep* is one
+trial per particle.
+"""
+
+import attrs
+
+
+@attrs.frozen(kw_only=True)
+class Policy:
+    # Solving.
+    reach: float = 1.5
+    """Samples are reweighted this far, where a tenth of their worth is left. Beyond it they are extrapolated."""
+    last_reach: float = 2.0
+    """A run that can no longer move is reweighted further, if enough independent samples are left."""
+    stride: float = 0.25
+    """The response stays linear over this distance per √(particle)."""
+    shortest_stride: float = 3.0
+    """So a small box would creep, were it not allowed this distance."""
+    largest_cooling: float = 0.06
+    """A move changes β by at most this share, as a gas's density is exponential in it."""
+    largest_jump: float = 2.0
+    """A move changes βμ of one size by at most this much, as a rare size's number is exponential in it."""
+    fine_samples: float = 24.0
+    """With fewer independent samples, terms of μ(σ) beyond the cubic and the shape of p(M) are noise."""
+    nearly_critical: float = 0.45
+    """Within this gap in ln(kurtosis − 1), the critical point is within reach of a fit to Ising's p(M)."""
+    misfit: float = 6.0
+    """A bin this many standard errors from the parent is no chance, even among a hundred skewed ones."""
+
+    # Moving.
+    off_centre: float = 0.7
+    """Further from its goal a window wastes over a third of its samples, and a new one is laid."""
+    spacing: float = 2.0
+    """Windows along a move are this far apart, at which the overlap gives nearly the least error per trial."""
+    shared_samples: float = 0.25
+    """Two windows are linked once they share this many independent samples. With fewer, errors are understated."""
+    wall: float = 7.0
+    """A phase is walled in this many of its standard deviations towards the other, so that it cannot nucleate."""
+    wall_overlap: float = 0.12
+    """Phases that touch are each sampled this share of their separation into the other, which links them."""
+    significant: float = 2.0
+    """A phase is not moved by less than this many times the noise in where it should go."""
+    tolerable_noise: float = 0.6
+    """While that noise is larger, it is all that trials are spent on, as a phase may yet have to move."""
+    most_moves: int = 60
+    """A search that is still moving after so many moves has no answer to find."""
+    most_rounds: int = 200
+    """Nor has one whose errors do not fall in so many rounds."""
+
+    # Rare sizes and empty boxes.
+    fewest_particles: float = 2.0
+    """An emptier box is sampled at a higher activity, so that it sees pairs, and is reweighted down."""
+    rare_count: float = 0.3
+    """A rarer class of sizes is boosted to this mean number: seen often, and absent from most samples."""
+    boost_step: float = 2.0
+    """A class that was never seen gains this much βμ a move, which cannot overshoot into a phase of its own."""
+    largest_boost: float = 40.0
+    """One that is still unseen at this boost cannot be inserted or grown."""
+    shadow_share: float = 0.03
+    """A tail of the parent is measured on its own where it holds this share of a phase's particle volume."""
+
+    # Lengths of runs.
+    first_sweeps: float = 80.0
+    """The memory, in sweeps, that is assumed before any has been measured."""
+    passing_samples: float = 4.0
+    """The independent samples of a window that only links two others, until it proves to matter."""
+    first_samples: float = 8.0
+    """The independent samples of a new window: enough to place the next, and to measure its own memory."""
+    fewest_samples: float = 2.5
+    """A series that seems to hold fewer may hold none, and is lengthened before it is used."""
+    trusted_samples: float = 16.0
+    """A window's variance is known from this many, which it needs if it matters to an error."""
+    major_share: float = 0.1
+    """A window matters if it gives this share of the variance of a quantity that `precision` governs."""
+    mature_samples: float = 48.0
+    """Each phase needs this many before its errors are trusted."""
+    scant: float = 0.3
+    """A fixed budget may end at this share of that, with a warning."""
+    growth: float = 5.0
+    """A round aims to cut a variance by at most this factor, since the forecast comes from the shorter run."""
+    overshoot: float = 1.25
+    """Runs aim this factor below the variance asked for. Creeping up to it would stop on a lucky error bar."""
+    shortest_job: float = 4e4
+    """Fewer trials than this cost less than building their box."""
+    shortest_chain: float = 4e5
+    """Nor is a run cut into chains shorter than this, each of which has a box to build."""
+    longest_job: float = 6e6
+    """More would leave checkpoints over a few seconds apart."""
+    jobs: int = 24
+    """A round is cut into about this many jobs per replica, whatever the workers, so that results do not vary."""
+    chain_samples: float = 16.0
+    """A window is given another chain only if each keeps this many samples, against one lost to warming up."""
+    capacity: int = 65536
+    """The samples that a window holds per replica, so that memory does not grow with the length of a run."""
+    slowest_sweeps: float = 5e4
+    """With a longer memory a chain is stuck: its errors would take hours to become trustworthy."""
+    most_surveys: int = 6
+    """A window that so many ever longer surveys have not crossed is stuck."""
+
+    # Telling phases apart.
+    two_phases: float = 1.5
+    """The kurtosis of p(m) at equal weights is 1.6 at a critical point, and below this the phases are distinct."""
+    one_phase: float = 2.2
+    """Above this kurtosis even a short run shows that there is only one. A Gaussian has 3."""
+    subcritical: float = 1.35
+    """Below this kurtosis even a survey shows that the temperature is below the critical one."""
+    low_barrier: float = 3.0
+    """Under this barrier, in kT, errors of finite size may exceed the statistical ones."""
+    crystal_share: float = 0.1
+    """A liquid at its triple point has under 2% of particles with a crystal's surroundings, and this is frozen."""
+
+
+POLICY = Policy()

@@ -1,0 +1,1 @@
+"""From the samples of all windows to the ensemble that meets a goal, its values and their errors."""

@@ -1,0 +1,151 @@
+"""Rare sizes, empty boxes, wrong units and series that never settle: each is measured or refused."""
+
+import math
+
+import attrs
+import numpy as np
+import pytest
+from polyframe_colloids import HardSphere
+from scipy import integrate, signal
+from simulation.fluids import NARROW, simulate, z_score
+
+import polyframe as pf
+from polyframe.parents import Mixture, Monodisperse
+from polyframe.potentials import LJAmplitude
+from polyframe.simulation import CloudShadow, State, reweight
+from polyframe.simulation.ensemble.chemical_potential import Fields
+from polyframe.simulation.ensemble.microstates import Samples
+from polyframe.simulation.multicanonical.chains import examined
+from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
+
+
+@attrs.frozen
+class NarrowPeak(pf.Parent):
+    support = (1.18, 1.2)
+
+    def density(self, sigma):
+        return np.ones_like(sigma)
+
+
+def with_trace(trace, share):
+    return Mixture(parts=[Monodisperse(), trace], weights=[1, share])
+
+
+@pytest.mark.parametrize(
+    ("trace", "share"),
+    [
+        (Monodisperse(size=1.2), 1e-4),
+        (Monodisperse(size=1.2), 1e-8),
+        (NarrowPeak(), 1e-4),
+    ],
+)
+def test_a_species_too_rare_for_the_box_has_widoms_chemical_potential(trace, share):
+    state = simulate(
+        State(temperature=1.5, density=0.2, precision=0.003), parent=with_trace(trace, share), volume=216
+    )
+    excess, nearest = state.beta_mu_ex, np.abs(state.beta_mu_ex.sigma - 1.19).argmin()
+    # Widom insertion gives -0.915(5) at size 1.2, and the solvent has -0.70.
+    expected = np.interp(excess.sigma[nearest], [1, 1.2], [-0.70, -0.915])
+    print(excess.value[nearest], excess.value_err[nearest])
+    assert excess.value_err[nearest] < 0.2
+    assert abs(excess.value[nearest] - expected) < 4 * math.hypot(excess.value_err[nearest], 0.005)
+
+
+def test_a_shadow_gathers_a_sticky_trace():
+    """Widom insertion in the pure phases enriches the liquid to a mean of about 1.013, at a share of 1e-4."""
+    task, parent = CloudShadow(temperatures=[1.0], precision=0.02), with_trace(Monodisperse(size=1.4), 1e-5)
+    gas, _ = simulate(task, parent=parent, potential=LJAmplitude(), volume=344).points
+    assert z_score(gas.shadow, "mean", 1.0013, 0.0001) < 4
+    assert gas.shadow.mean_err < 0.0005
+
+
+@pytest.mark.parametrize(("density", "volume"), [(1e-6, 216), (1e-4, 216), (1e-7, 1e6)])
+def test_a_nearly_empty_box_is_a_dilute_gas(density, volume):
+    def energy(r):
+        u = 4 * (r**-12 - r**-6)
+        return 2 * np.pi * r * r * u * np.exp(-u / 1.5)
+
+    state = simulate(State(temperature=1.5, density=density, trials=1e6), volume=volume)
+    assert state.beta_p == pytest.approx(density, rel=1e-3)
+    assert state.mean == pytest.approx(1)
+    assert abs(state.beta_mu_ex.value[0]) < 4 * state.beta_mu_ex.value_err[0] < 0.4
+    assert z_score(state, "energy", density * integrate.quad(energy, 0.5, 2.5)[0]) < 4
+
+
+def test_a_size_that_was_never_seen_has_no_small_error():
+    sizes = simulate(
+        State(temperature=2, density=0.01, trials=3e5), parent=pf.parents.Schulz(z=50, cutoff=2), volume=1000
+    ).distribution
+    assert (sizes.value == 0).any()
+    expected = pf.parents.Schulz(z=50, cutoff=2).density(sizes.sigma)
+    expected /= expected.sum() * np.diff(sizes.sigma).mean()
+    assert (expected / sizes.value_err)[sizes.value == 0].max() < 8
+
+
+def test_precision_governs_the_pressure_of_hard_spheres():
+    state = simulate(State(temperature=1, eta=0.25, precision=0.004), potential=HardSphere(), volume=216)
+    carnahan_starling = (1 + 0.25 + 0.25**2 - 0.25**3) / 0.75**3 * 0.25 * 6 / np.pi
+    assert state.beta_p_err <= 5 * 0.004 * state.beta_p
+    assert z_score(state, "beta_p", carnahan_starling, 0.002 * carnahan_starling) < 4
+
+
+def test_at_coexistence_the_pressure_is_that_of_either_phase():
+    """ln Ξ / V would count both peaks, and be higher by ln 2 / V."""
+    volume, ln_activity = 128, -3.55
+    state = simulate(State(temperature=0.98, ln_activity=ln_activity, trials=2e7), volume=volume)
+    p = state.p_n.value / state.p_n.value.sum()
+    liquid = p[state.p_n.x > 0.33].sum()
+    assert 0.1 < liquid < 0.9
+    gas = reweight(
+        simulate(State(temperature=0.98, density=0.02, trials=5e6), volume=volume),
+        ln_activity=ln_activity,
+    )
+    expected = gas.beta_p + liquid * np.log(liquid / (1 - liquid)) / volume
+    assert z_score(state, "beta_p", expected, gas.beta_p_err) < 4
+    assert math.hypot(state.beta_p_err, gas.beta_p_err) < np.log(2) / volume / 3
+
+
+@attrs.frozen
+class Well(pf.Potential):
+    unit: float
+
+    def cutoff(self, a, b):
+        return self.unit * 1.3 * (a + b) / 2
+
+    def energy(self, r2, a, b):
+        return math.inf if 4 * r2 < (self.unit * (a + b)) ** 2 else -1.0
+
+
+@pytest.mark.parametrize("unit", [220e-9, 220e-7, 220e-6])
+def test_a_potential_in_metres_is_refused(unit):
+    with pytest.raises(pf.InputError, match="not in metres"):
+        simulate(State(temperature=1, density=0.2), potential=Well(unit), **NARROW)
+
+
+def test_a_potential_in_micrometres_is_doubted():
+    state = simulate(State(temperature=1, density=0.2, trials=3e5), potential=Well(0.22), **NARROW)
+    assert any("hard core is 0.22" in warning for warning in state.warnings)
+
+
+@pytest.mark.parametrize("drift", [0.0, 0.01])
+def test_a_series_that_never_equilibrates_has_no_usable_samples(drift):
+    noise = signal.lfilter([0.6], [1, -0.8], np.random.default_rng(1).normal(size=4000))
+    m = np.rint(100 + 5 * noise).astype(int)
+    samples = Samples(
+        energy=-300 + noise - drift * np.arange(4000),
+        macrostate=m,
+        moments=m[:, None] * 1.0,
+        counts=m[:, None],
+    )
+    fields = Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1))
+    chain = Chain(walker=Walker(), lag=0.0, samples=samples)
+    window = examined(
+        Window(role="fluid", fields=fields, boost=np.zeros(1), centre=100, memory=9, chains=(chain,))
+    )
+    assert window.independent < 2.5 if drift else window.independent == pytest.approx(4000 / 9, rel=0.3)
+
+
+@pytest.mark.validate
+def test_a_cold_activity_above_the_crystals_gives_no_gas():
+    with pytest.raises(pf.ConvergenceError, match=r"condensed phase persists|frozen|stuck"):
+        simulate(State(temperature=0.5, ln_activity=-7, precision=0.01), volume=216)

@@ -1,0 +1,39 @@
+"""The loop's one choice, with no simulation."""
+
+import attrs
+import pytest
+
+from polyframe.simulation.dilution_line.decision import Action, Status, decide
+from polyframe.simulation.policy import POLICY
+
+FINISHED = Status(offset=0.3, independent=200, need=0.8)
+
+
+@pytest.mark.parametrize(
+    ("change", "action"),
+    [
+        ({}, Action.STOP),
+        ({"need": 1.1}, Action.EXTEND),
+        ({"need": 1e-3, "independent": 10}, Action.EXTEND),
+        ({"trusted": False}, Action.EXTEND),
+        ({"suit": False}, Action.MOVE),
+        ({"need": 9.0, "offset": 1.0}, Action.MOVE),
+        ({"need": 1.2, "offset": 1.0}, Action.EXTEND),
+        ({"reached": False, "offset": 4.0, "noise": 0.3}, Action.MOVE),
+        ({"reached": False, "offset": 4.0, "noise": 3.0}, Action.EXTEND),
+        ({"need": 50.0, "saturated": True}, Action.STOP),
+        ({"need": None, "independent": 5}, Action.STOP),
+        ({"kurtosis": 1.7}, Action.ONE_PHASE),
+        ({"kurtosis": 1.7, "reached": False, "offset": 3.0}, Action.MOVE),
+        ({"reached": False, "moves": 1000}, Action.UNSETTLED),
+        ({"need": 50.0, "independent": 20, "last": True}, Action.STOP),
+        ({"independent": 5, "last": True}, Action.OUT_OF_TRIALS),
+        ({"reached": False, "last": True}, Action.OUT_OF_TRIALS),
+    ],
+)
+def test_each_situation_has_its_action(change, action):
+    assert decide(attrs.evolve(FINISHED, **change)) is action
+
+
+def test_the_policy_alone_sets_the_thresholds():
+    assert decide(FINISHED, attrs.evolve(POLICY, mature_samples=500)) is Action.EXTEND

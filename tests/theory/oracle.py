@@ -111,10 +111,8 @@ class Oracle:
                 continue
             shares = densities / densities.sum()
             mean = shares @ self.sizes
-            # A density is the exponential of βμ_ex, which is held to ten digits and may be 10⁵ for a long chain.
-            tolerance = 1e-7 + 1e-10 * shares @ np.abs(reported)
-            assert abs(densities.sum() / UNIT / phase.n - 1) < tolerance
-            assert abs(densities @ self.volumes / phase.eta - 1) < tolerance
+            assert abs(densities.sum() / UNIT / phase.n - 1) < 1e-7
+            assert abs(densities @ self.volumes / phase.eta - 1) < 1e-7
             assert abs(mean / phase.mean - 1) < 1e-7
             assert abs(np.sqrt(shares @ (self.sizes / mean - 1) ** 2) - phase.delta) < 1e-7
             # A liquid is stiff, so the residuals are judged by the error in its density that they imply.

@@ -153,6 +153,11 @@ def test_a_liquid_of_a_species_that_hides_in_anothers_tail_is_found(tmp_path):
     assert (failures, tally["splits into 3"]) == ({}, 1)
 
 
+@pytest.mark.parametrize("index", [84, 283], ids=["chains of 300 000 segments", "a phase at eta 0.96"])
+def test_systems_at_the_limits_of_rounding_are_solved(index, tmp_path):
+    assert not sweep([index], tmp_path)[0]
+
+
 @pytest.mark.validate
 def test_1000_random_systems_have_no_wrong_answer_and_99_percent_converge(tmp_path):
     failures, tally = sweep(range(1000), tmp_path)

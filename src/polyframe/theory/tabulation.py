@@ -103,6 +103,12 @@ class Table:
         )
 
     def cloud_point(self, pair: Coexistence, t: float, stable: bool | None) -> CloudPoint:
+        if pair.cloud.density == 0:
+            # For very long chains, rounding in the shadow's density shows in its βμ_ex. An ideal gas follows suit.
+            implied = pair.cloud.ln_densities - pair.shadow.excess.model_mu.dot(self.fluid.weights)
+            x = pair.x.copy()
+            x[-2] -= np.logaddexp.reduce(implied) - pair.shadow.ln_density
+            pair = Coexistence(self.fluid, x)
         mu_ex = self.mu_ex(pair.cloud)
         ln_activity = self.ln_parent + pair.x[-2] + mu_ex
         return CloudPoint(

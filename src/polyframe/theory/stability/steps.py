@@ -38,11 +38,6 @@ def is_within_curvature(moments: Array, value: Any, mu: Array, hessian: Array, r
     return (cost < 4 * scale) & (reached[..., 0] < 10 * moments[..., 0])
 
 
-def is_long(moments: Array, reached: Array) -> Any:
-    change = reached - moments
-    return (np.vecdot(change, change) > 0.05 * moments[..., 0] ** 2) & (reached[..., 0] > _THIN)
-
-
 def is_unjammed(fluid: Fluid, moments: Array, t: float | Array) -> Any:
     """Whether each row lies before any pole. Beyond one, a model's formula can be finite and very low."""
     return fluid.excess.along_rays(moments / moments[:, :1], moments[:, :1] * _APPROACH, t)[:, -1] < np.inf
@@ -65,4 +60,6 @@ def is_short_step(state: State, moments: Array) -> bool:
         return bool(moments[0] >= 0)
     if not is_within_curvature(state.moments, *state.excess[:3], moments):
         return False
-    return not is_long(state.moments, moments) or bool(is_unjammed(state.fluid, moments[None], state.t)[0])
+    change = moments - state.moments
+    is_long = change.dot(change) > 0.05 * state.moments.dot(state.moments)
+    return not is_long or bool(is_unjammed(state.fluid, moments[None], state.t)[0])

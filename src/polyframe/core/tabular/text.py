@@ -22,6 +22,8 @@ _WRAPPED = re.compile(r'"[^"\t;]*[\t;](?:[^"]|"")*+"[,;]*')
 _COMMENT = re.compile(r"\s*(#++|//)(?![,;\t]|[A-Z/0]+[!?]|N/A)\s*")
 # A unit in brackets, or a per cent sign, belongs to the word before it.
 _WORD = re.compile(r'"[^"]{0,300}"|[^ \t]+(?: (?:\([^)]{0,40}\)|\[[^\]]{0,40}\]|%(?!\w)))*')
+# A value and its error may share a cell.
+_ERROR_SIGN = re.compile(r"±|\+/-")
 # Enough text to tell the separator by.
 _SAMPLE_LINES, _SAMPLE_LENGTH, _SAMPLE_TEXT = 200, 2000, 50_000
 
@@ -98,7 +100,10 @@ def _separator(lines: list[str], one_column: CommaRule | None) -> str:
     def score(separator: str) -> int:
         if not any(separator in line for line in sample):
             return -1
-        rows = [[clean(cell) for cell in split(line, separator)] for line in sample]
+        rows = [
+            [clean(part) for cell in split(line, separator) for part in _ERROR_SIGN.split(cell)]
+            for line in sample
+        ]
         numeric = [row for row in rows if any(map(is_value, row))]
         if separator != _ONE_COLUMN and 2 * sum(len(row) > 1 for row in numeric) < len(numeric):
             return -1

@@ -130,3 +130,13 @@ def test_too_small_a_budget_gives_no_number():
 def test_impossible_states_are_refused(options, box, message):
     with pytest.raises(pf.InputError, match=message):
         simulate(State(temperature=1.5, **options), **box)
+
+
+@pytest.mark.parametrize(
+    ("parent", "volume"), [(Monodisperse(), 930), (Schulz(z=5, cutoff=3.0), 3400)], ids=repr
+)
+def test_a_box_is_chosen_for_its_particles_or_for_its_range(parent, volume):
+    state = simulate(State(temperature=2.0, eta=0.01, precision=0.05, snapshots=1), parent=parent)
+    assert state.eta == pytest.approx(0.01)
+    assert state.snapshots[0].side ** 3 == pytest.approx(volume)
+    assert f"a volume of {volume}" in state.warnings[-1]

@@ -144,7 +144,7 @@ def test_parts_are_listed_with_parameters_defaults_and_origin(command):
     assert (
         "flat  (from toy_parts)\n      Sizes spread evenly about 1.\n      parameters: width = 0.2" in listed
     )
-    assert "parameters: volume, bins = 120, [moves]" in listed
+    assert "parameters: [volume], bins = 120, [moves]" in listed
 
 
 @pytest.mark.parametrize("name", _examples())

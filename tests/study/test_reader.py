@@ -102,7 +102,7 @@ def test_values_take_the_type_of_their_parameter(line, value):
         (SCHULZ.replace("z = 5", "delta = 40") + THEORY, "write 40% as 0.4"),
         (SCHULZ + "delta = 0.4\n" + THEORY, "delta"),
         (THEORY, "needs a parent, and the study has none. Add a [parent] table"),
-        (SCHULZ + STATE.replace("volume = 3375", ""), "sampler.volume is missing"),
+        (SCHULZ + STATE.replace("temperature = 1.5", ""), "temperature is missing"),
         (SCHULZ + STATE.replace("3375", "1000"), "at least 3375"),
         (SCHULZ + STATE.replace("0.2", "2.0"), "packing"),
         (SCHULZ + STATE.replace("3375", "1e12"), "sampler.volume = 1000000000000.0 must be"),

@@ -1,11 +1,14 @@
 """What a sampler is: a simulation box, and a way to find the weights that carry it over barriers."""
 
 import math
-from typing import Literal, Protocol
+from collections.abc import Mapping
+from typing import Any, Literal, Protocol, Self
 
 import attrs
 
+from polyframe.core.box import ChosenVolume, choose_volume
 from polyframe.core.errors import InputError
+from polyframe.core.lengths import length
 from polyframe.core.records import Array
 from polyframe.core.validators import within
 
@@ -48,9 +51,12 @@ class Walk(Protocol):
 
 @attrs.frozen(kw_only=True)
 class Sampler:
-    """Grand-canonical Monte Carlo in a periodic cube. A subclass adds a bias by overriding `survey`."""
+    """Grand-canonical Monte Carlo in a periodic cube. A subclass adds a bias by overriding `survey`.
 
-    volume: float = attrs.field(validator=within(1, 1e7))
+    If no `volume` is given, a task sees one that suits its parent and its potential.
+    """
+
+    volume: float = length(power=3, default=None, validator=within(1, 1e7))
     bins: int = attrs.field(default=120, validator=within(1, 2000))
     moves: Moves | None = None
     order: Literal["eta", "n"] = attrs.field(default="eta")
@@ -64,6 +70,13 @@ class Sampler:
     def __attrs_post_init__(self) -> None:
         if self.moves is not None and self.moves.exchange == 0:
             raise InputError("moves.exchange = 0 never changes the number of particles. Give it a share.")
+
+    @property
+    def _needs(self) -> tuple[str, ...]:
+        return ("parent", "potential") if self.volume is None or isinstance(self.volume, ChosenVolume) else ()
+
+    def _bound(self, parts: Mapping[str, Any]) -> Self:
+        return attrs.evolve(self, volume=choose_volume(parts["parent"], parts["potential"]))
 
     def survey(self, walk: Walk, ln_p: Array, trials: int) -> Array:
         """Estimate ln p(m) over the walk's window, up to a constant, in about `trials` trials.

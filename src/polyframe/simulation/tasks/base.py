@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from polyframe.core.box import ChosenVolume
 from polyframe.core.errors import InputError
 from polyframe.core.packing import CLOSE_PACKING, piled_at_cutoff
 from polyframe.core.parts import Potential
@@ -131,6 +132,8 @@ def check_condenses(parts: Parts) -> float:
 def fluid_warnings(parts: Parts, daughters: Iterable[Phase] = ()) -> tuple[str, ...]:
     """What may make any result of this fluid, or the phases into which it splits, mean less than it seems to."""
     grid, warnings = grid_of(parts), []
+    if isinstance(volume := parts.sampler.volume, ChosenVolume):
+        warnings.append(f"sampler.volume was not given, so the box has a volume of {volume:g}")
     core = PairTable.of(parts.potential, grid).hard_core
     if core and not 1 / CORE_MISMATCH < core < CORE_MISMATCH:
         warnings.append(

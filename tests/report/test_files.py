@@ -154,6 +154,19 @@ def test_each_step_of_a_sweep_has_its_own_snapshot_file(tmp_path):
     assert counts == {"scan.1-hidden.xyz": 2, "scan.3-hidden.xyz": 5}
 
 
+def test_each_phase_of_a_split_has_its_own_snapshot_file(tmp_path):
+    result = made_up.phase_split(densities=(0.2,))
+    (state,) = result.states
+    phases = [
+        attrs.evolve(p, snapshots=(made_up.snapshot(n),)) for p, n in zip(state.phases, (2, 9), strict=True)
+    ]
+    report.write(
+        {"split": attrs.evolve(result, states=(attrs.evolve(state, phases=tuple(phases)),))}, tmp_path, ()
+    )
+    counts = {path.name: len(ase.io.read(path)) for path in (tmp_path / "snapshots").iterdir()}
+    assert counts == {"split.states-1-phases-1.xyz": 2, "split.states-1-phases-2.xyz": 9}
+
+
 def test_a_users_text_stays_text_in_the_page_and_in_a_notebook(tmp_path):
     result = Anything(content={MARKUP: MARKUP}, warnings=(MARKUP,), failures=(MARKUP,))
     notes = {MARKUP: {"mean": 1.0, "unit": MARKUP, "advice": MARKUP, "chosen": [MARKUP]}}

@@ -7,6 +7,7 @@ P holds the powers of the packing and the contact value. Ψ holds ψ at each lev
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class Formula:
             neighbours[:-1] = hard_spheres.TO_POWERS @ parts.neighbours
         self._by_structure = self._table.transpose(1, 0, 2).reshape(len(_POWERS) + 1, -1)
         self._upper = tuple(each[:-1] for each in np.triu_indices(self.size + 1))
+        # The solvers come back to about a quarter of their points.
+        self._remembered = lru_cache(256)(lambda order, *point: self._outputs(order, np.array(point)))
 
     def excess(self, rho: Any, t: Any) -> Any:
         """For numbers or symbols, or for arrays with the moments along a first axis."""
@@ -78,7 +81,7 @@ class Formula:
         return np.where(t > self._coldest, np.where(eta < self._densest, 0.0, np.nan), np.nan)
 
     def at(self, order: str, point: Sequence[float]) -> list[float]:
-        outputs: list[float] = self._outputs(order, np.array(point)).tolist()
+        outputs: list[float] = self._remembered(order, *point).tolist()
         return outputs
 
     def over(self, order: str, variables: Sequence[Any]) -> Array:

@@ -78,7 +78,7 @@ def test_each_phase_scatters_with_its_own_sizes():
 
 
 @pytest.mark.parametrize(
-    ("eta", "volume", "count"), [(0.2, 216, 600), pytest.param(0.3, 512, 3000, marks=pytest.mark.validate)]
+    ("eta", "volume", "count"), [(0.2, 216, 1500), pytest.param(0.3, 512, 3000, marks=pytest.mark.validate)]
 )
 def test_simulated_hard_spheres_follow_percus_yevick(eta, volume, count):
     parent, density = pf.parents.TopHat(delta=0.2), 6 / math.pi * eta / 1.12

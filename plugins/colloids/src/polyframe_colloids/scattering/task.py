@@ -14,7 +14,7 @@ from polyframe.results import CloudShadowResult, Phase, PhaseSplitResult, SweepR
 from polyframe_colloids.scattering import configurations, percus_yevick
 
 _BLOCKS = 20  # errors come from this many runs of consecutive snapshots, each left out in turn
-_SNAPSHOTS = 200  # which give S(q) to about 1%
+_SNAPSHOTS = 200  # which give S(q) to a few per cent
 _FREEZING = 0.5  # the η above which Percus-Yevick's main peak is clearly too high
 
 

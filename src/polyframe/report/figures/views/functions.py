@@ -98,11 +98,11 @@ def _short_of_divergence(sigma: Array, mu: Array) -> Any:
     """Leaves out the ends at which the parent vanishes: μ(σ) dives there, and would flatten the rest."""
     margin = 0.02 * (sigma[-1] - sigma[0])
     inside = mu[(sigma >= sigma[0] + margin) & (sigma <= sigma[-1] - margin) & np.isfinite(mu)]
-    return (
-        ~(mu < max(inside.min() - 0.2 * np.ptp(inside) - 1, inside.max() - _ABSENT))
-        if inside.size
-        else slice(None)
-    )
+    if not inside.size:
+        return slice(None)
+    # Only at the small end: among large sizes a steep excess part can sink μ where there are many particles.
+    absent = (mu < inside.max() - _ABSENT) & (sigma < sigma[np.nanargmax(mu)])
+    return ~(absent | (mu < inside.min() - 0.2 * np.ptp(inside) - 1))
 
 
 class Plotted(NamedTuple):

@@ -1,10 +1,14 @@
 """What a whole answer costs: starting up, a pair of cloud points, and a second worker. Run it on an idle machine."""
 
+import itertools
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+
+import numpy as np
 
 import polyframe as pf
 
@@ -74,7 +78,66 @@ def state():
     on_one_worker_and_two(pf.simulation.State(temperature=1.5, density=0.21, trials=3e8))
 
 
+FLUIDS = {
+    "z = 5": (pf.parents.Schulz(z=5, cutoff=3.0), 3375, 1.281),
+    "δ = 0.2": (pf.parents.Schulz(delta=0.2, cutoff=1.8), 1000, 1.213),
+}
+REDUCED = {"pair": [0.91], "curve": [0.97, 0.955, 0.94, 0.925, 0.91], "critical": None}
+SEEDS = 3
+
+
+def one_cost(fluid, question, seed):
+    """Prints the CPU time, the mean square of the errors that `precision` governs, and the longest chain."""
+    parent, volume, critical = FLUIDS[fluid]
+    reduced = REDUCED[question]
+    task = pf.simulation.CriticalPoint()
+    if reduced:
+        task = pf.simulation.CloudShadow(temperatures=[round(t * critical, 3) for t in reduced])
+    sampler = pf.samplers.Multicanonical(volume=volume)
+    study = pf.Study(
+        parent=parent, potential=pf.potentials.LJSize(), sampler=sampler, tasks={"it": task}, seed=int(seed)
+    )
+    results = study.run(workers=1)
+    found = results["it"]
+    errors = (
+        [max(found.temperature_err / found.temperature, found.n_err / found.n / 10)]
+        if not reduced
+        else [
+            max(
+                max(p.mean_err, p.delta_err, p.n_err / p.n / 5, p.eta_err / p.eta / 5)
+                for p in (point.cloud, point.shadow)
+            )
+            for point in found.points
+        ]
+    )
+    span = results._origins["it"].span_seconds if hasattr(results, "_origins") else "nan"
+    print(found.cpu_seconds, statistics.mean(error**2 for error in errors), span)
+
+
+def cost():
+    """CPU time × error², beside that of the release whose Python the variable POLYFRAME_BASELINE names."""
+    pythons = [sys.executable, *filter(None, [os.environ.get("POLYFRAME_BASELINE")])]
+    for fluid, question in itertools.product(FLUIDS, REDUCED):
+        runs = [
+            [
+                subprocess.check_output([python, __file__, "one_cost", fluid, question, str(seed)]).split()
+                for python in pythons
+            ]
+            for seed in range(1, SEEDS + 1)
+        ]
+        cpu, square, span = np.array(runs, dtype=float).T
+        costs, width = np.exp(np.log(cpu * square).mean(axis=1)), np.median(cpu[0] / span[0])
+        speed_ups = ", ".join(f"{1 / (1 / n + (1 - 1 / n) / width):.1f} on {n}" for n in (8, 64))
+        gain = f"{costs[1] / costs[0]:.1f}× cheaper; " if len(costs) > 1 else ""
+        print(
+            f"  {fluid}, {question}: {np.median(cpu[0]):.0f} CPU s; {gain}{width:.1f}× its longest chain, so at least {speed_ups}"
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("start", "clouds", "state"):
+    if sys.argv[1:2] == ["one_cost"]:
+        one_cost(*sys.argv[2:])
+        sys.exit()
+    for name in sys.argv[1:] or ("start", "clouds", "state", "cost"):
         print(globals()[name].__doc__)
         globals()[name]()

@@ -1,6 +1,7 @@
 """Cloud and shadow curves."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ from polyframe.simulation.tasks.opening import Opening, open_task
 from polyframe.simulation.tasks.snapshots import of_both_phases
 
 PRECISION = 0.002
+SAME_POINT = "the two could not be told apart, and one is given. Use a larger volume or a lower temperature"
 WHOLE_CURVE = (0.98, 0.96, 0.94, 0.92, 0.90)
 
 
@@ -81,6 +83,9 @@ class CloudShadow(base.SimulationTask):
             raise ConvergenceError("\n".join(failures) or TOO_CLOSE)
         place = {t: -t if self._whole else k for k, t in enumerate(temperatures)}
         points.sort(key=lambda p: (place.get(p.temperature, -p.temperature), p.branch, p.cloud.n))
+        twins = [other for one, other in pairwise(points) if _twins(one, other)]
+        points = [point for point in points if not any(point is twin for twin in twins)]
+        failures += tuple(f"gas cloud points at T = {twin.temperature:.5g}: {SAME_POINT}" for twin in twins)
         warnings = [*opening.warnings, *kept.warnings]
         warnings += [f"{_name(point)}: {warning}" for point in found for warning in point.warnings]
         warnings += base.fluid_warnings(context, [point.shadow for point in points])
@@ -115,9 +120,9 @@ class CloudShadow(base.SimulationTask):
             if branch == "gas" and (above or (self._whole and not alike)):
                 ridge = tracking.over_the_top(context, system, campaign, position, liquid, budget)
                 campaign, arch = self._arch(context, system, ridge, opening, liquid, above, budget)
-                points += [
-                    attrs.evolve(point, precision=precision) for point in arch if not _among(point, known)
-                ]
+                densities = [campaign.windows[one.position.windows[0]].centre / system.volume for one in arch]
+                new = [one for one, n in zip(arch, densities, strict=True) if not _among(one, n, known)]
+                points += [attrs.evolve(point, precision=precision) for point in new]
                 position = ridge.points[-1].position if ridge.points else position
             below = sorted(
                 set(temperatures) - set(above) - {point.temperature for point in known}, reverse=True
@@ -159,16 +164,17 @@ class CloudShadow(base.SimulationTask):
         return campaign, points
 
 
-def _among(point: Point, known: list[CloudPoint]) -> bool:
-    """Whether a point on the arch has been measured: at its temperature or density, and on its side of the top."""
-    goal: Any = point.goal
-    density = goal.density or (point.position.cut or 0)
-    if goal.temperature is None:
-        return any(
-            one.temperature_err and abs(np.log(one.cloud.n / density) / np.log(tracking.DILUTION)) < 0.5
-            for one in known
-        )
-    return any(one.temperature == goal.temperature for one in known) and not point.failure
+def _among(point: Point, density: float, known: list[CloudPoint]) -> bool:
+    """Whether a point on the arch, whose gas has about this density, is one that has been measured."""
+    alike = [one for one in known if point.goal.temperature in (None, one.temperature)]
+    return any(abs(np.log(one.cloud.n / density) / np.log(tracking.DILUTION)) < 0.5 for one in alike)
+
+
+def _twins(one: CloudPoint, other: CloudPoint) -> bool:
+    """Near the top of the arch, the searches for the two points at one temperature may end at the same one."""
+    error = np.hypot(one.cloud.n_err or 0, other.cloud.n_err or 0)
+    same = (one.temperature, one.branch) == (other.temperature, other.branch)
+    return bool(same and abs(one.cloud.n - other.cloud.n) < 3 * error)
 
 
 def _name(point: Point) -> str:

@@ -130,7 +130,8 @@ def cost():
         speed_ups = ", ".join(f"{1 / (1 / n + (1 - 1 / n) / width):.1f} on {n}" for n in (8, 64))
         gain = f"{costs[1] / costs[0]:.1f}× cheaper; " if len(costs) > 1 else ""
         print(
-            f"  {fluid}, {question}: {np.median(cpu[0]):.0f} CPU s; {gain}{width:.1f}× its longest chain, so at least {speed_ups}"
+            f"  {fluid}, {question}: {np.median(cpu[0]):.0f} CPU s; {gain}"
+            f"{width:.1f}× its longest chain, so at least {speed_ups}"
         )
 
 

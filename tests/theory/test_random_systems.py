@@ -153,8 +153,12 @@ def test_a_liquid_of_a_species_that_hides_in_anothers_tail_is_found(tmp_path):
     assert (failures, tally["splits into 3"]) == ({}, 1)
 
 
-@pytest.mark.parametrize("index", [84, 283], ids=["chains of 300 000 segments", "a phase at eta 0.96"])
-def test_systems_at_the_limits_of_rounding_are_solved(index, tmp_path):
+@pytest.mark.parametrize(
+    "index",
+    [84, 283, 447],
+    ids=["chains of 300 000 segments", "a phase at eta 0.96", "a vacuum beside a stiff liquid"],
+)
+def test_extreme_systems_are_solved(index, tmp_path):
     assert not sweep([index], tmp_path)[0]
 
 

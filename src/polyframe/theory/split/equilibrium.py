@@ -17,6 +17,9 @@ from polyframe.theory.tabulation import Table, beta_p
 
 _MOST_ROUNDS = 60
 
+# A phase that is thinner than the sample by this factor.
+_VACUUM = 1e-12
+
 
 def equilibrium(sample: Sample) -> Partition:
     """The globally stable split."""
@@ -46,7 +49,10 @@ def _with_phase(partition: Partition, reference: int, newcomer: Trial) -> Partit
         exponents = np.vstack([partition.exponents, partition.exponents[reference] + newcomer.tilt])
         exponents[-1, 0] += math.log(fraction / (1 - fraction) / partition.fractions[reference])
         fractions = np.append(partition.fractions * (1 - fraction), fraction)
-        larger = arrange(sample, exponents, fractions, phases, np.array([phase.moments for phase in phases]))
+        intended = np.array([phase.moments for phase in phases])
+        # A vacuum takes no particles from the others, so it gains only by compressing them.
+        intended[:-1] /= 1 - fraction if enrichment < _VACUUM else 1
+        larger = arrange(sample, exponents, fractions, phases, intended)
         if larger and partition.is_above(larger):
             return larger
         fraction /= 4

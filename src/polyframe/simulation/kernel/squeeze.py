@@ -25,8 +25,8 @@ GENTLE_NODES, FIRM_NODES = np.array([0.5, 1.0]), np.sin(np.arange(1, 5) * math.p
 NOISY_JUMP, NOTABLE_JUMP = 0.3, 0.02
 # Pairs that repel by more than this many kT are too rare to matter.
 UNREACHED = 5.0
-# A squeeze may change the smooth part of an energy by this many kT. More would give a few pairs large weights.
-SMOOTH_CHANGE = 2.0
+# A squeeze may change the smooth part of an energy by this many kT. The pair distribution varies alike.
+SMOOTH_CHANGE = 1.5
 # Probes closer than this share of their distance lie on either side of a jump.
 AT_JUMP = 1e-10
 

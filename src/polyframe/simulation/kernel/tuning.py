@@ -18,7 +18,7 @@ LEAST_INSERTIONS, LEAST_SCANS = 2000, 400
 # What is expected of a kind of insertion that has not been tried yet.
 FIRST_ACCEPTANCE = 0.1
 # Scans pay from these difficulties on. Their weights mimic a soft core less well than a hard one, and they
-# only break even in a Lennard-Jones liquid at its triple point, where the difficulty is 10.6.
+# only break even in a Lennard-Jones liquid at its triple point, where the difficulty is 11.
 SCAN_HARD, SCAN_SOFT = 4.5, 12.0
 PITCH = 0.14  # In core diameters. A finer lattice finds the same hole twice, and a wider one meets more neighbours.
 

@@ -52,8 +52,8 @@ def test_pairs_laid_out_by_a_known_distribution_give_its_virial(potential, decay
     cumulative = np.append(0, np.cumsum(r * r * y * boltzmann * np.diff(edges)))
     virial = np.sum(r**3 * y * np.diff(boltzmann, prepend=0)) / (3 * cumulative[-1])
 
-    first = np.indices((28, 28, 28)).reshape(3, -1).T * 4.0
-    count, side = len(first), 28 * 4.0
+    first = np.indices((48, 48, 48)).reshape(3, -1).T * 4.0
+    count, side = len(first), 48 * 4.0
     distances = np.interp((np.arange(count) + 0.5) / count, cumulative / cumulative[-1], edges)
     distances = np.maximum(distances, 1 + 1e-7)  # Positions are rounded.
     points = np.vstack([first, first + distances[:, None] * [0.6, 0.64, 0.48]])

@@ -118,7 +118,7 @@ class Problem:
     def jump(self, shift: Array) -> float:
         """The largest change in βμ of any size that is common, or that has a term of its own."""
         basis, terms = self.pool.basis, self.terms
-        watched = basis.by_slot(terms.vectors[1:-1][terms.expected[1:] > 0]).any(axis=0)
+        watched = np.count_nonzero(basis.by_slot(terms.vectors[1:-1][terms.expected[1:] > 0]), axis=0) > 0
         watched[central_slots(basis.grid, HIGHER_TAIL)] = True
         return float(np.abs(basis.by_slot(self.change(shift))[watched]).max())
 

@@ -6,12 +6,15 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 
 import polyframe as pf
 from polyframe.study.storage.codec import encode
 
 TOYS = str(Path(__file__).with_name("toy_parts.py"))
+# The first release's digests of plugins hung on the bytecode, and on the methods that attrs added to a class.
+AS_THE_FIXTURES_WERE_MADE = sys.version_info[:2] == (3, 11) and metadata.version("attrs").startswith("26.")
 # The command, but with a checkpoint twenty times a second, so that kills land in the middle of writes.
 EAGER = """
 from polyframe.study.storage import store

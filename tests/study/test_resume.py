@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import random
+import shutil
 import signal
 import subprocess
 import time
@@ -198,3 +199,20 @@ def test_runs_killed_at_random_moments_end_bit_identical(text, kills):
         assert fingerprint(study.run(result.parent)) == whole
         if not kills:
             break
+
+
+@pytest.mark.validate
+def test_a_migration_killed_at_random_moments_ends_bit_identical():
+    old = Path(__file__).parents[1] / "fixtures/version-1/cloud-searching"
+    file, result, chance = old.with_suffix(".toml"), Path("out/result.h5"), random.Random(1)
+    study, started = pf.Study.from_file(file), time.monotonic()
+    whole = fingerprint(study.run(shutil.copytree(old, "whole"), workers=1))
+    duration = time.monotonic() - started
+    shutil.copytree(old, "out")
+    for _ in range(6):
+        before = checkpoints()
+        with running(file, "out", "--workers", 1) as process:
+            wait_for(lambda: checkpoints() != before, process)  # noqa: B023
+            time.sleep(chance.uniform(0, duration / 20))
+        assert pf.load(result).pending
+    assert fingerprint(study.run("out")) == whole

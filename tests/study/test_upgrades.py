@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import attrs
 import h5py
 import pytest
-from study.processes import TOYS, wait_for
+from study.processes import AS_THE_FIXTURES_WERE_MADE, TOYS, wait_for
 from study.toy_parts import Flat, Walk, Width
 
 import polyframe as pf
@@ -264,7 +264,7 @@ def test_a_size_file_that_is_now_read_otherwise_is_a_changed_study():
         study.run("out")
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the digests are of Python 3.11's bytecode")
+@pytest.mark.skipif(not AS_THE_FIXTURES_WERE_MADE, reason="the digests are of Python 3.11 with attrs 26")
 @pytest.mark.parametrize(
     ("base", "digest"),
     [

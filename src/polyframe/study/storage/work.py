@@ -93,9 +93,8 @@ class Work:
         self.build_on(origin.release, *origin.builds_on)
         pieces = _pieces(self._checkpoints, root)
         if origin.release == FIRST_RELEASE:
-            from polyframe.study.storage import (
-                version1,
-            )  # It loads the engine, which most studies never need.
+            # It loads the engine, which most studies never need.
+            from polyframe.study.storage import version1
 
             return version1.upgrade(pieces)
         return tuple(decode(node) for _, node in pieces)

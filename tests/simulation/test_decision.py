@@ -1,9 +1,14 @@
 """The loop's one choice, with no simulation."""
 
 import attrs
+import numpy as np
 import pytest
 
+from polyframe.simulation.dilution_line.allocation import Allocation
 from polyframe.simulation.dilution_line.decision import Action, Status, decide
+from polyframe.simulation.ensemble.chemical_potential import Fields
+from polyframe.simulation.ensemble.microstates import Samples
+from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
 from polyframe.simulation.policy import POLICY
 
 FINISHED = Status(offset=0.3, independent=200, need=0.8)
@@ -37,3 +42,19 @@ def test_each_situation_has_its_action(change, action):
 
 def test_the_policy_alone_sets_the_thresholds():
     assert decide(FINISHED, attrs.evolve(POLICY, mature_samples=500)) is Action.EXTEND
+
+
+def test_a_point_that_asks_for_nothing_is_still_sampled_further():
+    samples = Samples(
+        energy=np.zeros(400),
+        macrostate=np.ones(400, int),
+        moments=np.ones((400, 1)),
+        counts=np.ones((400, 1)),
+    )
+    fields = Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1))
+    chain = Chain(walker=Walker(), lag=0.0, samples=samples)
+    window = Window(
+        role="fluid", fields=fields, boost=np.zeros(1), centre=1, memory=4000, interval=1000, chains=(chain,)
+    )
+    idle, used = Allocation([window, window], 2, (), 1).trials(in_use={1})
+    assert idle == 0 < used

@@ -115,7 +115,15 @@ class Allocation:
         )
 
     def trials(self, in_use: set[int]) -> Array:
-        """What each window is to make next. Those `in_use` by a point have no heirs."""
+        """What each window is to make next. If nothing was asked for, those `in_use` by a point run on, since the
+        same samples would only lead to the same choice."""
+        trials = self._asked(in_use)
+        if not trials.any():
+            for k in in_use:
+                trials[k] = max((PATIENCE - 1) * self.windows[k].trials, POLICY.shortest_job)
+        return trials
+
+    def _asked(self, in_use: set[int]) -> Array:
         windows, count = self.windows, len(self.windows)
         own = np.array([window.trials for window in windows], dtype=float)
         least = np.maximum(

@@ -7,11 +7,13 @@ The parent at density ρ therefore has the moments (ρ, 0, 0, …).
 
 import functools
 import math
+from collections.abc import Sequence
 
+import attrs
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dsyev
 
-from polyframe.core.parts import FreeEnergy, Parent
+from polyframe.core.parts import Conventions, FreeEnergy, Parent
 from polyframe.core.quadrature import quadrature
 from polyframe.core.records import Array
 from polyframe.theory.conventions import conventions_of, volumes_at
@@ -44,12 +46,41 @@ def orthonormalise(functions: Array, shares: Array) -> tuple[Array, Array]:
     return basis, coefficients[:, : len(basis)]
 
 
+@attrs.frozen
+class _Cut(Parent):
+    """A parent whose integrals are also split at the `kinks`."""
+
+    parent: Parent
+    kinks: Sequence[float]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.parent.support
+
+    def density(self, sigma: Array) -> Array:
+        return self.parent.density(sigma)
+
+    @property
+    def atoms(self) -> Sequence[tuple[float, float]]:
+        return self.parent.atoms
+
+    @property
+    def breakpoints(self) -> Sequence[float]:
+        return [*self.parent.breakpoints, *self.kinks]
+
+
+def _cut_at_kinks(parent: Parent, model: FreeEnergy) -> Parent:
+    """A kink in the weights that is slight for the parent may be where a phase piles up."""
+    kinks = getattr(model, "_kinks", ()) if isinstance(model, Conventions) else ()
+    return _Cut(parent, kinks) if kinks else parent
+
+
 class Fluid:
     """`basis` is (moments, nodes). Each step of `refinement` doubles the nodes."""
 
     def __init__(self, parent: Parent, model: FreeEnergy, refinement: int = 0) -> None:
         self.parent, self.model, self.refinement = parent, model, refinement
-        self.rule = quadrature(parent, refinement, self._emphasis)
+        self.rule = quadrature(_cut_at_kinks(parent, model), refinement, self._emphasis)
         self.sizes, self.shares = self.rule.sizes, self.rule.weights
         self.ln_shares = np.log(self.shares)
         self.weights = weights_at(model, self.sizes)

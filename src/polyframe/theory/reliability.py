@@ -45,7 +45,7 @@ def resolved(fluid: Fluid, work: Callable[[Fluid], T]) -> T:
             if fluid.refinement >= _MOST_REFINEMENTS:
                 raise ConvergenceError(
                     f"A phase has so narrow a range of sizes that {len(fluid.sizes)} quadrature nodes do not "
-                    "resolve it. It comes from the parent's far tail: lower the cutoff."
+                    "resolve it. It comes from one of the parent's far tails: lower its cutoff, or raise its `lower`."
                 ) from None
             fluid = fluid.finer
 

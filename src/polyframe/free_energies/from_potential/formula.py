@@ -52,6 +52,11 @@ class Formula:
             table[0, levels], table[-1, levels + 1 :] = parts.tail[0], parts.core
             neighbours[:-1] = hard_spheres.TO_POWERS @ parts.neighbours
         self._by_structure = self._table.transpose(1, 0, 2).reshape(len(_POWERS) + 1, -1)
+        # Over a narrow range the powers of σ are nearly alike, and forms in them would cancel to a few digits fewer.
+        basis = reduction.basis
+        self._to_unlike = np.eye(self.size) if basis.scale_free else np.linalg.qr(basis.fit.T)[1]
+        from_unlike = np.linalg.inv(self._to_unlike)
+        self._unlike_forms = from_unlike.T @ self._forms @ from_unlike
         self._upper = tuple(each[:-1] for each in np.triu_indices(self.size + 1))
         # The solvers come back to about a quarter of their points.
         self._remembered = lru_cache(256)(lambda order, *point: self._outputs(order, np.array(point)))
@@ -64,7 +69,8 @@ class Formula:
         excess = terms.bmcsl(cores) + self._outside(cores[3], t)
         if not len(self._forms):
             return excess
-        forms = (np.tensordot(self._forms, rho, 1) * rho).sum(axis=1)
+        unlike = np.tensordot(self._to_unlike, rho, 1)
+        forms = (np.tensordot(self._unlike_forms, unlike, 1) * unlike).sum(axis=1)
         packing, powers = 2 * hard_spheres.packing(cores[3]) - 1, [one]
         for _ in _POWERS[1:]:
             powers.append(powers[-1] * packing)
@@ -107,8 +113,9 @@ class Formula:
         steps[..., 0, 0], steps[..., 0, 1:] = 1, self._steps / (self._steps + t[..., None])
         steps[..., 1, 1:] = -(steps[..., 0, 1:] ** 2) / self._steps
         cores = steps.dot(self._cores.transpose(0, 2, 1))
-        slopes = rho.dot(self._forms)
-        xi, forms = (cores @ rho[..., None, :, None])[..., 0], (slopes @ rho[..., None])[..., 0]
+        unlike = rho.dot(self._to_unlike.T)
+        slopes = unlike.dot(self._unlike_forms)
+        xi, forms = (cores @ rho[..., None, :, None])[..., 0], (slopes @ unlike[..., None])[..., 0]
         number, eta = xi[..., 0, 0][()], xi[..., 0, 3][()]
         structure = _structure(eta)
         per_form = structure @ self._neighbours.T / number[..., None, None]
@@ -139,7 +146,7 @@ class Formula:
 
         jacobian = np.zeros((*shape, 6 + count, size + 1), rho.dtype)
         jacobian[..., :4, :-1], jacobian[..., :4, -1] = cores[..., 0, :, :], xi[..., 1, :]
-        jacobian[..., _T, -1], jacobian[..., _Q, :-1] = 1, 2 * slopes
+        jacobian[..., _T, -1], jacobian[..., _Q, :-1] = 1, 2 * slopes @ self._to_unlike
         jacobian[..., _N, :] = (of_neighbours[..., None, :] @ jacobian)[..., 0, :]
         gradient = (first[..., None, :] @ jacobian)[..., 0, :]
         half = jacobian.swapaxes(-1, -2) @ second @ jacobian

@@ -64,6 +64,11 @@ class FromPotential(FreeEnergy, Conventions):
     def _derivatives(self) -> Formula | None:
         return Formula(self._reduced) if type(self).excess is FromPotential.excess else None
 
+    @property
+    def _kinks(self) -> tuple[float, ...]:
+        basis = self._reduced.basis
+        return () if basis.scale_free or basis.sizes.atoms else (basis.sizes.low,)
+
     def _doubts(self, temperatures: Iterable[float], critical_eta: float | None) -> list[str]:
         """Why a result at these temperatures, and with this critical point, is less sure than others."""
         reduction, doubts = self._reduced, []

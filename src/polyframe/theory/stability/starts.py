@@ -20,6 +20,9 @@ from polyframe.theory.stability.steps import is_unjammed, packing_correction
 _RATIO_ABOVE_MEAN, _RATIO_BELOW_MEAN = 3.0, 20.0
 _MOST_PEAKS_ABOVE, _MOST_PEAKS_BELOW = 12, 4
 
+# The peaks stop at this share of the mean volume, so that they do not move as the quadrature closes in on size 0.
+_POINT_LIKE = 1e-5
+
 # The parent's own peaks are sought in bins this wide in ln σ.
 _BIN = 0.1
 
@@ -50,13 +53,14 @@ def _peaks(fluid: Fluid) -> Array:
     ln_sizes, ln_volumes = np.log(fluid.sizes), np.log(fluid.volumes)
     mean = math.log(fluid.rule.mean)
     mean_volume = np.interp(mean, ln_sizes, ln_volumes)
-    centres = []
+    centres = ln_sizes[:1][fluid.rule.discrete[:1]].tolist()
+    smallest = int(np.searchsorted(ln_volumes >= mean_volume + math.log(_POINT_LIKE), True))
     for end, ratio, least, most in (
-        (0, _RATIO_BELOW_MEAN, 2, _MOST_PEAKS_BELOW),
+        (smallest, _RATIO_BELOW_MEAN, 2, _MOST_PEAKS_BELOW),
         (-1, _RATIO_ABOVE_MEAN, 2, _MOST_PEAKS_ABOVE),
     ):
         count = min(max(math.ceil(abs(ln_volumes[end] - mean_volume) / math.log(ratio)), least), most)
-        spacing = np.linspace(0, 1, count + 1) ** (1 if end else 2)
+        spacing = np.linspace(0, 1, count + 1) ** (1 if end < 0 else 2)
         centres += (mean + (ln_sizes[end] - mean) * spacing).tolist()
     # A phase may also pile up against a gap in the sizes.
     before_gaps = ln_sizes[:-1][(np.diff(ln_sizes) > 2 * _BIN) & (ln_sizes[:-1] > mean - 3)]

@@ -188,3 +188,101 @@ def test_each_of_several_tables_is_compared_with_its_own_statistics(read):
         for number in (1, 2):
             notes = read(text, table=number)
             assert (notes["mean"], len(notes["checked"])) == (pytest.approx(number * SIZES.mean()), 1)
+
+
+@pytest.mark.parametrize("heading", ["Time;Size (nm);Number", "Sample ID;Diameter (µm);Cells/mL"])
+def test_a_log_of_mean_sizes_and_concentrations_is_no_distribution(read, heading):
+    with pytest.raises(InputError, match="whole sample in each row"):
+        read(table(heading, [f"10:{k:02}" for k in INDEX], SIZES, 100 * NOISE.round()))
+
+
+def test_a_scan_that_gives_each_class_a_time_is_a_distribution(read):
+    counts = (1e9 * VOLUME / CENTRES**3).round()
+    text = table("Time;Diameter (nm);Count", [f"10:{k:02}" for k in INDEX], CENTRES, counts)
+    assert read(text)["mean"] == pytest.approx(np.average(CENTRES, weights=counts))
+
+
+def test_numbered_particles_with_a_time_each_are_no_log(read):
+    text = table("Number;Time;Diameter (nm)", INDEX + 400, [f"10:{k:02}" for k in INDEX], SIZES)
+    assert read(text)["mean"] == pytest.approx(SIZES.mean())
+
+
+def test_a_speed_is_no_size(read):
+    assert read(table("Velocity (µm/s);Diameter", NOISE, SIZES))["mean"] == pytest.approx(SIZES.mean())
+
+
+def test_two_columns_that_hardly_change_are_not_edges(read):
+    low, high = np.where(INDEX == 1, 2, 5), np.where(INDEX == 30, 9, 5)
+    assert read(table("a;b;Diameter", low, high, SIZES), column="Diameter")["mean"] == pytest.approx(
+        SIZES.mean()
+    )
+    with pytest.raises(InputError, match="Name one with column"):
+        read(table("a;b;c", low, high, SIZES))
+
+
+def test_a_cumulative_count_beside_irregular_sizes_counts_them(read):
+    sizes, counts = np.sort(SIZES), SMALL + 1
+    notes = read(table("Diameter;Cumulative number", sizes, counts.cumsum()))
+    assert (notes["values"], notes["weighting"]) == ("cumulative", "number")
+    assert notes["mean"] == pytest.approx(np.average(sizes, weights=counts), rel=0.03)
+
+
+def test_samples_that_each_have_the_same_columns_are_one_record_each(read):
+    counts = SMALL + 1, SMALL[::-1] + INDEX
+    columns = [column for n in counts for column in (n, (100 * n / n.sum()).round(3))]
+    text = table("Diameter (nm);Number;Number (%);Number;Number (%)", CENTRES, *columns)
+    for record, n in enumerate(counts, 1):
+        assert read(text, record=record)["mean"] == pytest.approx(np.average(CENTRES, weights=n))
+
+
+def test_a_title_over_a_row_of_sizes_names_the_amounts(read):
+    rows = ["Size (nm)", *CENTRES], ["scan 1", *VOLUME]
+    text = "\n".join(["dV (µm3/cm3)", *(";".join(map(str, row)) for row in rows)])
+    assert read(text)["mean"] == pytest.approx(BY_NUMBER)
+
+
+def test_a_setting_with_a_list_of_values_is_no_heading(read):
+    settings = "Limits=0.1;0.2;Diameter\n" + "".join(f"Gain {k}={k};{k};{k + 7}\n" for k in range(40))
+    assert read(settings + table("Diameter (nm)", SIZES))["mean"] == pytest.approx(SIZES.mean())
+
+
+def test_amounts_by_length_are_refused(read):
+    with pytest.raises(InputError, match="weighted by length"):
+        read(table("Weight;Diameter\nSize (nm);%", CENTRES, VOLUME))
+    text = table("Size basis;Diameter\nSize (nm);%", CENTRES, VOLUME)
+    assert read(text, weighting="volume")["mean"] == pytest.approx(BY_NUMBER)
+
+
+def test_a_weighting_that_contradicts_a_setting_must_be_insisted_on(read):
+    text = table("Distribution base;Volume\nSize (µm);%", CENTRES, VOLUME)
+    with pytest.raises(InputError, match=r"Distribution base: Volume.*amount = 2"):
+        read(text, weighting="number")
+    assert read(text, weighting="number", amount=2)["mean"] == pytest.approx(BY_VOLUME)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("Flow;Bin 1;Bin 2;Bin 3", NOISE, SMALL, SMALL + 2, SMALL[::-1]), "are size classes"),
+        (table("", *(np.roll(NOISE, k) for k in range(20))), "no heading stands over the 20 columns"),
+        (table("D10;D50;D90", 0.8 * SIZES, SIZES, 1.3 * SIZES), "whole sample in each row"),
+        ("Size / nm;Number\n-1;-1\n", "holds no particles"),
+    ],
+    ids=["numbered classes", "no heading", "percentiles", "no classes"],
+)
+def test_a_table_with_no_sizes_to_read_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "mean"),
+    [
+        ("dN (#/cm3)", BY_VOLUME),
+        ("Number (1/cm³)", BY_VOLUME),
+        ("N (cm-3)", BY_VOLUME),
+        ("dV (µm3/cm3)", BY_NUMBER),
+    ],
+)
+def test_what_is_given_per_volume_of_the_sample_is_an_amount(read, heading, mean):
+    assert read(table(f"Size (nm);{heading}", CENTRES, VOLUME))["mean"] == pytest.approx(mean)

@@ -91,6 +91,7 @@ def _beside_irregular_sizes(
             return in_english(table.names[j]) in ("n", "num", "number", "particles") and not names
         # A single particle has a density, a concentration or a probability too.
         counts = said.values == "share" or "freq" in in_english(table.names[j])
+        counts = counts or (said.values == "cumulative" and said.weighting == "number")
         weighted = ordered and (said.weighting not in (None, "area") or said.values == "log-density")
         return said.known and (counts or weighted or len(sizes) <= _FEW_SIZES or is_whole(numbers.sum()))
 
@@ -140,6 +141,8 @@ def _check_for_text_amounts(table: Table, size: int, classes: bool) -> None:
 
 def _counts_rows(table: Table, column: int, classes: bool) -> bool:
     numbers = table.glance(column)
+    if len(numbers) > _MANY_NAMES and spacing.is_serial(numbers):
+        return True
     return spacing.is_index(numbers) and (not classes or spacing.is_ordered(numbers))
 
 
@@ -176,6 +179,11 @@ def _best(table: Table, candidates: list[int], options: Options, account: Accoun
     first = min(ranks.values())
     of_samples = all(meanings[j].role == Role.OTHER for j in candidates)
     best = [j for j in candidates if of_samples or ranks[j] == first]
+    # Where each sample has the same few columns, such as counts and percentages, one of them stands for it.
+    alike = [j for j in best if table.names[j] == table.names[best[0]]]
+    period, rest = divmod(len(best), len(alike))
+    if len(alike) > 1 and not (of_samples or rest) and best[::period] == alike:
+        best = alike
     averages = [j for j in candidates if meanings[j].average and meanings[j].weighting is None]
     records = best + [j for j in averages if j not in best]
     if len(records) > 1 and table.format != ZETASIZER and account.record is None:

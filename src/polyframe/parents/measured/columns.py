@@ -12,6 +12,7 @@ from polyframe.parents.measured.conversion import diameters
 from polyframe.parents.measured.headings import Role
 from polyframe.parents.measured.options import Account, Options, find, listed
 from polyframe.parents.measured.programs import IMAGEJ
+from polyframe.parents.measured.summaries import refuse_logs, refuse_summaries, summary_error
 from polyframe.parents.measured.table import Table
 from polyframe.parents.measured.vocabulary import in_english
 
@@ -19,6 +20,13 @@ from polyframe.parents.measured.vocabulary import in_english
 _EDGE_COLUMNS = 6
 # Columns that differ by less than this, as diameters, give one size in several ways.
 _SAME_SIZE = 0.01
+# More columns than this with no heading are rather the classes of records that run across.
+_MANY_COLUMNS = 12
+_NUMBERED_CLASS = re.compile(r"(?:bin|channel|class|stage) ?\d[\d.,]*")
+_WRITE_SIZES = (
+    "To read a row of amounts, head each of its classes with the size as a plain number, "
+    'with "Size" and the unit in the cell before the first.'
+)
 
 
 @attrs.frozen
@@ -47,9 +55,11 @@ def choose_columns(table: Table, options: Options, account: Account) -> Columns:
     if options.values == "particles" and amount is not None:
         raise InputError('values = "particles" reads no amounts. Leave out either values or amount.')
     if amount is None and not listed_singly:
+        if upper is None:
+            refuse_logs(table, size)
         amount = amount_column(table, size, upper, options, account)
-        if not given and upper is None and (amount is None or not spacing.is_regular(table.glance(size))):
-            _refuse_summaries(table, size)
+        if not given and upper is None:
+            refuse_summaries(table, size, amount)
     return Columns(size, upper, amount)
 
 
@@ -81,6 +91,8 @@ def _edge_pair(table: Table, numeric: list[int]) -> tuple[int, int] | None:
             joined = len(starts) == len(ends) > 1 and np.array_equal(starts[1:], ends[:-1])
             # Two columns may number the rows, from 0 and from 1.
             named = Role.SIZE in (meanings[j].role, meanings[k].role) or not spacing.is_index(starts)
+            # Nor are two columns edges that hold one value nearly throughout.
+            joined = joined and 2 * np.count_nonzero(np.diff(starts)) >= len(starts) - 1
             if joined and starts[-1] < ends[-1] and (named or Role.SIZE not in {m.role for m in meanings}):
                 return j, k
     return None
@@ -91,11 +103,9 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
     named = [j for j in numeric if meanings[j].role == Role.SIZE]
     if len(named) > 1:  # "Bin" may only number the classes
         named = [j for j in named if not (meanings[j].classes and spacing.is_index(table.glance(j)))] or named
-    if len(in_headings := [table.names[j] for j in named if table.names[j][0].isdigit()]) > 2:
-        raise InputError(
-            f"the headings {listed(in_headings, 3)} are size classes. To read a row of amounts under them, write "
-            'each as a plain number, with "Size" and the unit in the cell before the first.'
-        )
+    in_headings = [table.names[j] for j in numeric if _is_a_class(table.names[j], j in named)]
+    if len(in_headings) > 2 and (not named or any(table.names[j] in in_headings for j in named)):
+        raise InputError(f"the headings {listed(in_headings, 3)} are size classes. {_WRITE_SIZES}")
     has_amounts = has_amounts or any(meanings[j].role == Role.AMOUNT for j in numeric)
     if len(named) > 1 or table.format == IMAGEJ:
         size, reason = _one_of_several(table, named, has_amounts)
@@ -116,11 +126,24 @@ def _size_column(table: Table, numeric: list[int], has_amounts: bool, account: A
             if len(numeric) > 1:
                 account.chosen.append(f"The sizes are in {table.label(size)}. Set column to read another.")
             return size
+    possible = named or [j for j in numeric if meanings[j].role == Role.OTHER]
+    if all(meanings[j].statistic for j in possible):
+        raise summary_error(table, possible[0])
+    if len(numeric) > _MANY_COLUMNS and not any(table.names[j] for j in numeric):
+        raise InputError(
+            f"no heading stands over the {len(numeric)} columns of numbers from {table.rows[0].place}, and no row "
+            f"gives their sizes. {_WRITE_SIZES} If one column holds the sizes, name it with column."
+        )
     choices = listed([table.names[j] or j + 1 for j in named or numeric])
     raise InputError(
         f"the sizes could be in any of the columns {choices}. Name one with column, and name the column that "
         'counts them with amount, or set values = "particles" if each row is one particle.'
     )
+
+
+def _is_a_class(name: str, names_a_size: bool) -> bool:
+    """Whether a heading is one class, as "0.3-0.5 µm" and "Bin 7" are."""
+    return (names_a_size and name[0].isdigit()) or _NUMBERED_CLASS.fullmatch(in_english(name)) is not None
 
 
 def _one_of_several(table: Table, named: list[int], has_amounts: bool) -> tuple[int | None, str]:
@@ -164,14 +187,3 @@ def _unnamed_size_column(table: Table, unnamed: list[int], has_amounts: bool) ->
     if regular and (len(regular) == 1 or regular[0] == unnamed[0]):
         return regular[0]
     return unnamed[0] if len(unnamed) == 2 and spacing.is_ordered(columns[unnamed[0]]) else None
-
-
-def _refuse_summaries(table: Table, size: int) -> None:
-    """A column of means or medians has a whole sample in each row."""
-    said, names = table.meanings[size], in_english(" ".join(table.names))
-    of_samples = re.search(r"\b(sample|record|date|pdi|sd|std|deviation|count|total)\b", names)
-    if said.statistic or (said.average and of_samples):
-        raise InputError(
-            f"{table.label(size)} sums up a whole sample in each row, and is no distribution. Export the "
-            'distribution itself, or set values = "particles" if each row is one particle after all.'
-        )

@@ -70,9 +70,9 @@ _UNITS = {
     "px": "px|pixels?",
 }
 LENGTH = words("|".join(_UNITS.values()))
-_PER_VOLUME = r"(?:per |#? ?/ ?)ml"
+PER_VOLUME = r"(?:(?:per |#? ?/ ?)(?:m?l|cc|c?m\^?3)|(?<![a-z])c?m\^?-3)(?![a-z])"
 _ONLY_UNIT = (
-    rf"[(\[]?(?:(?:[dr]\. ?|1 ?/ ?|% ?/ ?)?{LENGTH}(?:\^?-?[123])?|%|percent|-|a\.?u\.?|{_PER_VOLUME})[)\]]?"
+    rf"[(\[]?(?:(?:[dr]\. ?|1 ?/ ?|% ?/ ?)?{LENGTH}(?:\^?-?[123])?|%|percent|-|a\.?u\.?|{PER_VOLUME})[)\]]?"
 )
 _SHAPE = (
     r"circularity|roundness|solidity|eccentric|aspect|convexity|perim|orientation|euler|compactness|form ?factor"
@@ -86,6 +86,7 @@ _ASIDE = words(
     r"|distance|temperature|frame|slice|pdn|(?:bin|class) width"
     r"|(?:particle|record|serial|row|bin|class|channel|sample|run|track) (?:number|#)"
 )
+_SPEED = rf"{LENGTH} ?/ ?(?:s|sec|min|h)\b"
 _SIZE = r"diam|size(?!r\b)|radi(?:us|i)|feret|" + words(
     r"area|length|major|minor|sigma|ecd|esd|eqpc|(?<![\w.] )(?<!\d-)(?:d|dp|dh|r|rh)(?! ?[(\[]? ?\d)"
 )
@@ -103,9 +104,8 @@ _LOG_DENSITY = r"/ ?d ?\(?(?:log|ln|lg)|per (?:log|ln|decade)|q[023] ?(?:\*|lg|l
 _PROBABILITY = words(r"pdf|[pfn] ?\((?:d|r|x|sigma)\)")
 _DENSITY = rf"density|d[nvwmsifp] ?/ ?d|(?:[1%] ?/ ?|per ){LENGTH}(?!\^?3)|{LENGTH}\^?-1|{_PROBABILITY}"
 _PERCENT = "%|percent|" + words("pct")
-_AMOUNT = (
-    rf"count|freq|fraction|concentration|probab|proportion|abundance|{_PER_VOLUME}|bin ?height|"
-    + words(r"share|(?:number|no\.?) of|[pq][023]|conc|retained")
+_AMOUNT = rf"count|freq|fraction|concentration|probab|proportion|abundance|bin ?height|" + words(
+    r"share|(?:number|no\.?) of|[pq][023]|conc|retained"
 )
 _WEIGHTINGS: dict[Weighting, str] = {
     "intensity": "intensit",
@@ -129,7 +129,7 @@ def meaning(name: str) -> Meaning:
 
     if says(_SHAPE):
         return Meaning(role=Role.SHAPE)
-    if text == "#" or (says(_ASIDE) and not says(r"no\.? of|^sem (?:diam|size)")):
+    if text == "#" or says(_SPEED) or (says(_ASIDE) and not says(r"no\.? of|^sem (?:diam|size)")):
         return Meaning(role=Role.ASIDE)
     unit = next((unit for unit, pattern in _UNITS.items() if says(words(pattern))), None)
     kinds: dict[Values, str] = {
@@ -150,7 +150,7 @@ def meaning(name: str) -> Meaning:
         percent=says(_PERCENT),
         iso_symbol=says(words("q[023]")),
     )
-    if said.values or said.percent or (says(_AMOUNT) and not (unit and says(_SIZE))):
+    if said.values or said.percent or says(PER_VOLUME) or (says(_AMOUNT) and not (unit and says(_SIZE))):
         return said
     # The "min" of a smallest width is not the edge of a class.
     position: Position | None = None

@@ -86,6 +86,18 @@ def weightings(rows: Sequence[Row]) -> dict[Weighting, str]:
     return found
 
 
+def by_length(rows: Sequence[Row]) -> str | None:
+    """The setting, such as "Weight: Diameter", that weights the amounts by the first power of the size."""
+    for setting in settings_in(rows):
+        value = as_text(next(iter(setting.values.values()), ""))
+        key = in_english(setting.key)
+        # "Size basis: Diameter" only says which size is measured.
+        weights = _BASIS_KEY.fullmatch(key) and re.search("weight|distribution|transform", key)
+        if weights and in_english(value) in ("length", "diameter") and not key.startswith("size"):
+            return f"{setting.key}: {value}"
+    return None
+
+
 def _weighting(word: str) -> Weighting:
     return "area" if "area" in word else meaning(word).weighting or "volume"
 

@@ -38,6 +38,11 @@ def is_index(numbers: Array) -> bool:
     return len(rising) > 1 and rising[0] in (0, 1) and bool(np.all(np.diff(rising) == 1))
 
 
+def is_serial(numbers: Array) -> bool:
+    """Whether a column rises by one in each row, from wherever it starts."""
+    return len(numbers) > 1 and bool(np.all(np.diff(numbers) == 1))
+
+
 def centres(lower: Array, upper: Array, logarithmic: bool) -> Array:
     """The middle of each class: geometric on a logarithmic scale, unless the class starts at zero."""
     return np.where(logarithmic & (lower > 0), np.sqrt(lower * upper), (lower + upper) / 2)

@@ -23,13 +23,14 @@ def weighting_of(
     """The weighting from the option, the heading, the settings, the statistics or the values, in that order."""
     assert columns.amount is not None
     label, said = table.label(columns.amount), table.meanings[columns.amount]
+    if not said.weighting and (by_length := settings.by_length(table.above)):
+        raise InputError(
+            f'"{by_length}" says that the amounts are weighted by length, which is not read. '
+            "Export them by number or by volume."
+        )
     if options.weighting:
-        if said.weighting not in (None, options.weighting) and options.amount is None:
-            raise InputError(
-                f'weighting = "{options.weighting}", but {label} is weighted by {said.weighting}. '
-                "weighting describes the file; the result is always by number. Leave it out, "
-                f"or insist with amount = {columns.amount + 1}."
-            )
+        if options.amount is None:
+            _check_the_option(table, columns.amount, options.weighting)
         return options.weighting
     if said.weighting:
         if table.format == ZETASIZER and said.weighting != "intensity":
@@ -52,6 +53,21 @@ def weighting_of(
         )
     account.assumed.append(f"The amounts in {label} are by {usual}. If not, set weighting.")
     return usual
+
+
+def _check_the_option(table: Table, amount: int, asked: Weighting) -> None:
+    """An option that contradicts the file is most often meant for the result."""
+    own = table.meanings[amount].weighting
+    stated = settings.weightings(table.above) or settings.weightings(table.below)
+    if own:
+        fact = None if own == asked else f"{table.label(amount)} is weighted by {own}"
+    else:
+        fact = f"the file says {listed(list(stated.values()))}" if stated and asked not in stated else None
+    if fact:
+        raise InputError(
+            f'weighting = "{asked}", but {fact}. weighting describes the file; the result is always by number. '
+            f"Leave it out, or insist with amount = {amount + 1}."
+        )
 
 
 def _from_the_file(table: Table, amount: int, trials: Trials) -> tuple[Weighting, str] | None:

@@ -194,6 +194,13 @@ def _records_under(sizes: Row, rows: list[Row], span: slice) -> tuple[list[Row],
     return records, sizes_of
 
 
+def _title(above: Sequence[Row]) -> str:
+    """The name of the amounts: the line over the sizes, if that is one such as "dN (#/cm3)"."""
+    title = as_text(above[-1].cells[0]) if above and above[-1].at(1) == "" else ""
+    said = meaning(title)
+    return title if said.role == Role.AMOUNT and said.known else "Share"
+
+
 def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Table | None:
     """A row of size classes with a row of amounts under it for each record, as a Mastersizer writes."""
     wide = (i for i, row in enumerate(rows[:_PREAMBLE]) if sum(map(is_number, row.cells)) >= _FEWEST_CLASSES)
@@ -223,7 +230,7 @@ def _sizes_in_heading(rows: list[Row], options: Options, account: Account) -> Ta
     )
     if malvern or not (labelled and as_columns):
         k = choose_record(names, options, account)
-        sizes, records, names = sizes_of[k], [records[k]], ["Percent" if malvern else "Share"]
+        sizes, records, names = sizes_of[k], [records[k]], ["Percent" if malvern else _title(above)]
         above += _settings(heading, records[0])
     last = sizes.cells[span.stop :]
     stray = is_number(records[0].at(span.stop))

@@ -103,6 +103,8 @@ def _heading_at(rows: list[Row], masks: list[int], i: int, options: Options) -> 
         return None
     if str(rows[i].cells[0]).endswith(":") and (masks[i] or not masks[i + 1] & 1):  # a setting
         return None
+    if masks[i] and re.search(r"= ?[\d.,]+$", str(rows[i].cells[0])):  # a setting with a list of values
+        return None
     names, first = _names_from(rows, i)
     for j, name in enumerate(names):
         asked = isinstance(options.column, str) and name.casefold() == options.column.casefold()

@@ -72,7 +72,10 @@ def _blocks(table: Table) -> list[Table]:
     sizes = table.aligned(0)
     breaks = np.flatnonzero((sizes == -1) & (table.aligned(1) == -1)).tolist()
     spans = [slice(a + 1, b) for a, b in pairwise([-1, *breaks, len(sizes)]) if b - a > 1]
-    if not breaks or not spans or not all(sizes[b][0] < sizes[a][-1] for a, b in pairwise(spans)):
+    if breaks and not spans:
+        fault = f"holds no particles: the table ends at {table.rows[0].place}, before its first class."
+        return [attrs.evolve(table, fault=fault)]
+    if not breaks or not all(sizes[b][0] < sizes[a][-1] for a, b in pairwise(spans)):
         return [table]
     return [attrs.evolve(table, rows=table.rows[span]) for span in spans]
 

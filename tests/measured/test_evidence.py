@@ -286,3 +286,32 @@ def test_a_table_with_no_sizes_to_read_is_refused_with_its_cause(read, text, cau
 )
 def test_what_is_given_per_volume_of_the_sample_is_an_amount(read, heading, mean):
     assert read(table(f"Size (nm);{heading}", CENTRES, VOLUME))["mean"] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("heading", ["time;T;RH", "T;flow;dP", "Date;U;R"])
+def test_a_symbol_among_unknown_columns_is_asked_about(read, heading):
+    text = table(heading, NOISE, NOISE[::-1], SIZES)
+    with pytest.raises(InputError, match="may be a size or something else"):
+        read(text)
+    assert read(text, column=3, measure="diameter")["mean"] == pytest.approx(SIZES.mean())
+
+
+@pytest.mark.parametrize(("start", "warnings"), [(5, 0), (8, 1)], ids=["half steps", "other sizes"])
+def test_a_median_alone_does_not_turn_centres_into_edges(read, start, warnings):
+    sizes = start + 10 * np.arange(30)
+    counts = (1000 * np.exp(-(np.log(sizes / 100) ** 2) / 0.18)).round()
+    median = np.interp(0.5, counts.cumsum() / counts.sum(), sizes)
+    notes = read(table(f"Median number (D50);{median:.3f}\nSize (nm);Number", sizes, counts))
+    assert notes["mean"] == pytest.approx(np.average(sizes, weights=counts))
+    assert sum('position = "upper"' in warning for warning in notes["warnings"]) == warnings
+
+
+def test_a_list_of_percentiles_gives_way_to_the_distribution_and_its_short_means_are_checked(read):
+    shares = np.arange(10, 100, 10)
+    percentiles = table("%Tile;Size(um)", shares, np.interp(shares, VOLUME.cumsum(), EDGES[1:]).round(1))
+    classes = table("Size(um);%Chan;% Pass", EDGES[1:], VOLUME, VOLUME.cumsum())
+    assert read(f"MV(um):;{BY_VOLUME:.2f}\n{percentiles}{classes}")["mean"] == pytest.approx(
+        BY_NUMBER, rel=1e-4
+    )
+    with pytest.raises(InputError, match=r"MV.*check = false"):
+        read(f"MV(um):;{2 * BY_VOLUME:.2f}\n{percentiles}{classes}", weighting="volume")

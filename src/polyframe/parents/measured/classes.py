@@ -255,9 +255,11 @@ def _check_normalisation(
             )
     elif uneven and values is None and not is_whole(total):
         account.assumed.append(
-            f'{label.capitalize()} is the amount in each class. If not, set values = "density".'
+            f'Each value of {label} is the amount in its class. If not, set values = "density".'
         )
     elif uneven and values == "density" and not is_whole(integral):
-        account.assumed.append(f'{label.capitalize()} is per unit size. If not, set values = "log-density".')
+        account.assumed.append(
+            f'The values of {label} are per unit size. If not, set values = "log-density".'
+        )
     if percent and values in (None, "share") and total > 0 and not is_whole(total):
         account.warnings.append(f"The percentages sum to {total:.4g}, not 100. Some rows may be missing.")

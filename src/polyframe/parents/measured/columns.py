@@ -12,7 +12,7 @@ from polyframe.parents.measured.conversion import diameters
 from polyframe.parents.measured.headings import Role
 from polyframe.parents.measured.options import Account, Options, find, listed
 from polyframe.parents.measured.programs import IMAGEJ
-from polyframe.parents.measured.summaries import refuse_logs, refuse_summaries, summary_error
+from polyframe.parents.measured.summaries import refuse_logs, refuse_summaries, refuse_symbols, summary_error
 from polyframe.parents.measured.table import Table
 from polyframe.parents.measured.vocabulary import in_english
 
@@ -60,6 +60,8 @@ def choose_columns(table: Table, options: Options, account: Account) -> Columns:
         amount = amount_column(table, size, upper, options, account)
         if not given and upper is None:
             refuse_summaries(table, size, amount)
+            if amount is None:
+                refuse_symbols(table, size)
     return Columns(size, upper, amount)
 
 

@@ -91,9 +91,13 @@ class Trials:
         fitting = [w for w in weightings if any(self._fits(p, w, named) for p in self._by_position)]
         return (fitting[0], named[0]) if len(fitting) == 1 else None
 
+    def own(self, weighting: Weighting) -> list[Statistic]:
+        """The statistics that may be in the table's own weighting."""
+        return [statistic for statistic in self.statistics if statistic.weighting in (None, weighting)]
+
     def edge(self, weighting: Weighting) -> Position | None:
         """The edge that each size must be, if the centre clearly does not give the statistics and that does."""
-        own = [statistic for statistic in self.statistics if statistic.weighting in (None, weighting)]
+        own = self.own(weighting)
         if "centre" in self._by_position:
             centre = attrs.evolve(self._by_position["centre"], weighting=weighting)
             if any(centre.least_miss(statistic) < 2 * _tolerance(centre, _CLOSE) for statistic in own):

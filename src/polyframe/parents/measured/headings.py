@@ -40,6 +40,8 @@ class Meaning:
     logarithm: bool = False
     # The diameter of the circle or sphere that is as large.
     equivalent: bool = False
+    # Only a letter or two with no unit, which may stand for anything: "RH" is a humidity too.
+    symbol: bool = False
     # A median, a peak or the like, of a whole sample.
     statistic: bool = False
 
@@ -99,7 +101,8 @@ _STATISTIC = (
 )
 _UNDER = "under ?size|passing|finer|% ?<|< ?%|" + words("under|below|pass")
 _OVER = "over ?size|coarser|% ?>|> ?%|1 ?- ?q[023]|" + words("over|above")
-_CUMULATIVE = rf"cumul|kumul|percentile|{_UNDER}|{_OVER}|" + words("cum|cdf")
+PERCENTILE = "percentile|% ?tile"
+_CUMULATIVE = rf"cumul|kumul|{PERCENTILE}|{_UNDER}|{_OVER}|" + words("cum|cdf")
 _LOG_DENSITY = r"/ ?d ?\(?(?:log|ln|lg)|per (?:log|ln|decade)|q[023] ?(?:\*|lg|log|ln)|volume density.*%\)?$"
 _PROBABILITY = words(r"pdf|[pfn] ?\((?:d|r|x|sigma)\)")
 _DENSITY = rf"density|d[nvwmsifp] ?/ ?d|(?:[1%] ?/ ?|per ){LENGTH}(?!\^?3)|{LENGTH}\^?-1|{_PROBABILITY}"
@@ -167,6 +170,7 @@ def meaning(name: str) -> Meaning:
             edges=says(words("edges?|bound(?:ary|aries|s)?|limits?|sieve")),
             logarithm=says(words("log|ln|lg|phi")),
             equivalent=says("equiv|heywood|" + words("ecd|esd|eqpc|ce|eq")) and _measure(text) != "area",
+            symbol=len(text) <= 2 and not unit,
             statistic=says(_STATISTIC),
         )
     if said.weighting or said.usual_weighting or says(words("amount|weights?")):

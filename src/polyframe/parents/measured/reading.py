@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from polyframe import InputError
-from polyframe.parents.measured import programs
+from polyframe.parents.measured import programs, spacing
 from polyframe.parents.measured.classes import class_rows, particles, size_classes
 from polyframe.parents.measured.columns import Columns, choose_columns
 from polyframe.parents.measured.comparison import Trials, compare, own_statistics
@@ -111,12 +111,19 @@ def _open_position(
     table: Table, columns: Columns, trials: Trials, weighting: Weighting, account: Account
 ) -> Position:
     """Where in its class each size lies, in a table that does not show it."""
-    if edge := trials.edge(weighting):
+    edge, are_edges = trials.edge(weighting), table.meanings[columns.size].edges
+    # Some programs read their median off the running total at each centre, so it alone shows no edge.
+    if edge and (are_edges or any(statistic.kind == "mean" for statistic in trials.own(weighting))):
         account.chosen.append(
             f"Each size is the {edge} edge of its class, since only that fits the file's statistics."
         )
         return edge
-    if table.meanings[columns.size].edges:
+    if edge and not spacing.are_half_steps(trials.rows.sizes):
+        account.warnings.append(
+            f"The stated median would fit better if each size were the {edge} edge of its class. "
+            f'If it is, set position = "{edge}".'
+        )
+    if are_edges:
         raise InputError(
             f"{table.label(columns.size)} holds edges, but as many as there are amounts. "
             'Say which edge of its class each is: position = "lower" or position = "upper".'

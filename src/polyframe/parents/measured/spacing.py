@@ -27,6 +27,11 @@ def is_regular(sizes: Array) -> bool:
     return bool(np.mean(np.abs(steps / np.median(steps) - 1) < tolerance) >= 0.75)
 
 
+def are_half_steps(sizes: Array) -> bool:
+    """Whether rising sizes run as 5, 15, 25, …, the centres of equal classes that start at zero."""
+    return len(sizes) > 2 and bool(np.allclose(sizes / np.median(np.diff(sizes)) % 1, 0.5, atol=0.02))
+
+
 def is_ordered(sizes: Array) -> bool:
     steps = np.diff(sizes)
     return bool(np.all(steps > 0) or np.all(steps < 0))

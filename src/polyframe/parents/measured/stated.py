@@ -27,6 +27,9 @@ _MEDIAN = re.compile(
 )
 # D[p,q] with p = q + 1 is the mean that is weighted by the size to the power q.
 _MOMENT = re.compile(r"\bd ?[(\[] ?(?:1[,.; ]+(0)|3[,.; ]+(2)|4[,.; ]+(3)) ?[)\]]")
+# "MV(um)" is the mean by volume. With no length beside it, "Mn" is rather a molar mass.
+_SHORT_MEAN = re.compile(rf"^m([nav])(?= ?\({LENGTH}\)$)")
+_SHORT_MEANS = {"n": "d[1,0]", "a": "d[3,2]", "v": "d[4,3]"}
 _FILLING = re.compile(
     rf"{LENGTH}|\b(?:[dr]|size|diameter|diam|dia|radius|particle|arithmetic|weighted|by|in|of|de|"
     r"number|count|volume|surface|mass|intensity|mean|average|median)\b|[\W\d]"
@@ -100,7 +103,7 @@ def statistics_in(rows: Sequence[Row]) -> list[Statistic]:
 
 
 def _statistic(setting: Setting) -> Statistic | None:
-    key = in_english(setting.key)
+    key = _SHORT_MEAN.sub(lambda match: _SHORT_MEANS[match[1]], in_english(setting.key))
     median, moment = _MEDIAN.search(key), _MOMENT.search(key)
     symbol = median or moment
     # Any other word makes it something else: a geometric mean, a nominal size, a mean free path.

@@ -10,7 +10,8 @@ from polyframe.parents.measured.vocabulary import in_english
 
 _OF_SAMPLES = words("sample|record|date|pdi|sd|std|deviation|count|total")
 # What tells one measurement from the next.
-_STAMP = re.compile(words("time|timestamp|date|datetime") + r"|^(?:name|sample(?: (?:id|name|#))?)$")
+_TIME = words("time|timestamp|date|datetime")
+_STAMP = re.compile(_TIME + r"|^(?:name|sample(?: (?:id|name|#))?)$")
 # The sizes of a scan span at least this ratio.
 _SCAN_RANGE = 1.5
 
@@ -44,6 +45,17 @@ def refuse_logs(table: Table, size: int) -> None:
     stamped = any(len(set(table.cells(j))) > max(1, len(table.rows) / 2) for j in stamps)
     if stamped and any(map(counts_many, table.numeric)):
         raise summary_error(table, size)
+
+
+def refuse_symbols(table: Table, size: int) -> None:
+    """Stop at a mere symbol among columns that mean nothing here, as in the log of some other instrument."""
+    unknown = [j for j in table.numeric if table.meanings[j].role == Role.OTHER and table.names[j]]
+    timed = any(re.search(_TIME, in_english(name)) for name in table.names)
+    if table.meanings[size].symbol and not table.has_shapes and len(unknown) + timed > 1:
+        raise InputError(
+            f"{table.label(size)} may be a size or something else, and the other columns do not tell. "
+            f'If each row is one particle, set column = "{table.names[size]}".'
+        )
 
 
 def summary_error(table: Table, size: int) -> InputError:

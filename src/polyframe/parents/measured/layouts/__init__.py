@@ -1,5 +1,6 @@
 """The first step: find the tables in a file, whatever their layout, and choose one."""
 
+import re
 from functools import partial
 from itertools import chain
 
@@ -8,7 +9,7 @@ import attrs
 from polyframe import InputError
 from polyframe.core.tabular import Row, limits, read_sheets
 from polyframe.parents.measured import settings
-from polyframe.parents.measured.headings import Role
+from polyframe.parents.measured.headings import PERCENTILE, Role
 from polyframe.parents.measured.layouts.across import record_in_a_row
 from polyframe.parents.measured.layouts.commas import commas_are_in_numbers
 from polyframe.parents.measured.layouts.downward import downward_tables
@@ -18,7 +19,7 @@ from polyframe.parents.measured.options import Account, Options, find
 from polyframe.parents.measured.programs import recognised
 from polyframe.parents.measured.stated import statistics_in
 from polyframe.parents.measured.table import Table
-from polyframe.parents.measured.vocabulary import NATIVE_WORDS
+from polyframe.parents.measured.vocabulary import NATIVE_WORDS, in_english
 
 # A table with less than this share of the rows of the longest is a summary of it.
 _SUMMARY_LENGTH = 1 / 4
@@ -68,7 +69,9 @@ def _tables(rows: list[Row], options: Options, account: Account) -> list[Table]:
 def _main_tables(tables: list[Table]) -> list[int]:
     """The tables that name a size, and are no mere summary."""
     named = [i for i, table in enumerate(tables) if any(said.role == Role.SIZE for said in table.meanings)]
-    main = named or list(range(len(tables)))
+    whole = [i for i in named if not re.search(PERCENTILE, in_english(" ".join(tables[i].names)))]
+    main = [i for i in whole if len(tables[i].rows) > 1] if whole != named else []
+    main = main or named or list(range(len(tables)))
     longest = max(len(tables[i].rows) for i in main)
     return [i for i in main if len(tables[i].rows) >= _SUMMARY_LENGTH * longest]
 

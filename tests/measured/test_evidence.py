@@ -298,7 +298,7 @@ def test_a_symbol_among_unknown_columns_is_asked_about(read, heading):
 
 @pytest.mark.parametrize(("start", "warnings"), [(5, 0), (8, 1)], ids=["half steps", "other sizes"])
 def test_a_median_alone_does_not_turn_centres_into_edges(read, start, warnings):
-    sizes = start + 10 * np.arange(30)
+    sizes = np.array([float(f"{size:.3g}") for size in start + 10 * np.arange(102)])
     counts = (1000 * np.exp(-(np.log(sizes / 100) ** 2) / 0.18)).round()
     median = np.interp(0.5, counts.cumsum() / counts.sum(), sizes)
     notes = read(table(f"Median number (D50);{median:.3f}\nSize (nm);Number", sizes, counts))
@@ -315,3 +315,10 @@ def test_a_list_of_percentiles_gives_way_to_the_distribution_and_its_short_means
     )
     with pytest.raises(InputError, match=r"MV.*check = false"):
         read(f"MV(um):;{2 * BY_VOLUME:.2f}\n{percentiles}{classes}", weighting="volume")
+
+
+def test_percentages_with_their_running_total_are_amounts_beside_any_sizes(read):
+    sizes, shares = np.sort(SIZES), (80 * NOISE / NOISE.sum()).round(3)
+    notes = read(table("Size(um);%Chan;% Pass", sizes, shares, shares.cumsum()), weighting="volume")
+    assert notes["amount"] == "%Chan"
+    assert "sum to 80" in " ".join(notes["warnings"])

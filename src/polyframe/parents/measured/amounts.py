@@ -93,7 +93,9 @@ def _beside_irregular_sizes(
         counts = said.values == "share" or "freq" in in_english(table.names[j])
         counts = counts or (said.values == "cumulative" and said.weighting == "number")
         weighted = ordered and (said.weighting not in (None, "area") or said.values == "log-density")
-        return said.known and (counts or weighted or len(sizes) <= _FEW_SIZES or is_whole(numbers.sum()))
+        summed = ordered and said.percent and running_total(table, j) is not None
+        few = len(sizes) <= _FEW_SIZES
+        return said.known and (counts or weighted or summed or few or is_whole(numbers.sum()))
 
     candidates = [j for j in named if is_plain(j)]
     if not candidates and ordered:

@@ -107,7 +107,7 @@ _LOG_DENSITY = r"/ ?d ?\(?(?:log|ln|lg)|per (?:log|ln|decade)|q[023] ?(?:\*|lg|l
 _PROBABILITY = words(r"pdf|[pfn] ?\((?:d|r|x|sigma)\)")
 _DENSITY = rf"density|d[nvwmsifp] ?/ ?d|(?:[1%] ?/ ?|per ){LENGTH}(?!\^?3)|{LENGTH}\^?-1|{_PROBABILITY}"
 _PERCENT = "%|percent|" + words("pct")
-_AMOUNT = rf"count|freq|fraction|concentration|probab|proportion|abundance|bin ?height|" + words(
+_AMOUNT = r"count|freq|fraction|concentration|probab|proportion|abundance|bin ?height|" + words(
     r"share|(?:number|no\.?) of|[pq][023]|conc|retained"
 )
 _WEIGHTINGS: dict[Weighting, str] = {

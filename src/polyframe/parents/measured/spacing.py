@@ -29,7 +29,8 @@ def is_regular(sizes: Array) -> bool:
 
 def are_half_steps(sizes: Array) -> bool:
     """Whether rising sizes run as 5, 15, 25, …, the centres of equal classes that start at zero."""
-    return len(sizes) > 2 and bool(np.allclose(sizes / np.median(np.diff(sizes)) % 1, 0.5, atol=0.02))
+    first = sizes[:12]  # since larger ones may be rounded
+    return len(first) > 2 and bool(np.allclose(first / np.median(np.diff(first)) % 1, 0.5, atol=0.02))
 
 
 def is_ordered(sizes: Array) -> bool:

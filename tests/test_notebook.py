@@ -8,6 +8,8 @@ import pytest
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
+import polyframe as pf
+from polyframe.simulation.tasks.critical import CriticalBox
 from polyframe.study.execution import progress
 
 CELLS = {
@@ -92,3 +94,11 @@ def test_the_time_left_follows_the_pace_and_ignores_a_resumed_tasks_leap(monkeyp
         monkeypatch.setattr(progress.time, "monotonic", lambda now=now: now)
         row.update(fraction, "")
         assert row.time_left == expected
+
+
+def test_an_engines_own_task_is_not_shown_by_its_class():
+    class Mine(pf.Task): ...
+
+    assert progress.task_label(CriticalBox, "CriticalBox") == "preparing"
+    assert progress.task_label(pf.theory.CriticalPoint, "theory.critical-point") == "theory.critical-point"
+    assert progress.task_label(Mine, "Mine") == "Mine"

@@ -127,9 +127,19 @@ def test_p_n_is_normalised_and_its_logarithm_is_ln_p(ax):
 
 
 def test_a_scan_follows_each_daughter_and_keeps_single_phases_apart(ax):
-    made_up.phase_split().plot(ax)
+    made_up.phase_split().plot(ax, y="n")
     np.testing.assert_allclose(drawn(ax, "liquid"), [[0.1, 0.3], [0.2, 0.32], [0.3, 0.34]])
     assert drawn(ax, "single phase").tolist() == [[0.03, 0.03]]
+
+
+def test_a_scan_shows_the_phases_shares_by_default_and_the_pressure_if_nothing_separates(ax):
+    result = made_up.phase_split()
+    result.plot(ax)
+    shares = [[state.n, state.phases[-1].fraction] for state in result.states[1:]]
+    np.testing.assert_allclose(drawn(ax, "liquid"), shares)
+    ax.clear()
+    attrs.evolve(result, states=result.states[:1]).plot(ax)
+    assert ax.lines[0].get_xydata().tolist() == [[0.03, result.states[0].beta_p]]
 
 
 @pytest.mark.parametrize(("y", "exponent"), [("temperature", "2.42"), ("n", "1.41"), ("eta", "1.41")])

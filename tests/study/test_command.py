@@ -1,6 +1,7 @@
 """The command: its output, its files and its exit status."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -48,6 +49,20 @@ def test_a_theory_study_loads_only_what_it_uses():
     Path("study.toml").write_text(THEORY)
     loaded = modules_after("run", "study.toml", "--format", "none")
     assert not loaded & {"numba", "matplotlib", "distributed", "openpyxl", "jinja2"}
+
+
+@pytest.mark.parametrize("closed", [["stdout"], ["stdout", "stderr"]], ids=" and ".join)
+def test_a_run_whose_output_nobody_reads_still_writes_its_report(closed):
+    Path("study.toml").write_text(WIDTH)
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = ["run", "study.toml", "--plugin", TOYS, "--out", "here"]
+    ran = subprocess.run(
+        [sys.executable, "-m", "polyframe", *arguments], **dict.fromkeys(closed, writing), check=False
+    )
+    os.close(writing)
+    assert ran.returncode == 0
+    assert Path("here/report.html").exists()
 
 
 def test_a_run_leaves_a_table_a_plot_and_a_result_that_report_shows_again(command):

@@ -1,11 +1,12 @@
 """The `polyframe` command. Each command imports what it needs only when called, so all start quickly."""
 
 import gc
-import io
 import os
 import signal
 import sys
 from contextlib import suppress
+
+from polyframe.cli.streams import unfailing
 
 __all__ = ["main"]
 
@@ -16,9 +17,7 @@ def main() -> None:
     """Run the command line, and exit with its status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _leave)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = unfailing(sys.stdout), unfailing(sys.stderr)
     # At the default threshold, a tenth of the start-up goes on searching new modules for garbage.
     gc.set_threshold(20_000)
     from polyframe.cli.commands import app

@@ -15,6 +15,11 @@ LOG_SECONDS = 30
 SHORTEST_PACE_SECONDS = 5
 
 
+def task_label(task: type, kind: str) -> str:
+    """What to call a task that another asks for. An engine's own has no kind that a user would know."""
+    return "preparing" if kind == task.__name__ and task.__module__.startswith("polyframe.") else kind
+
+
 class Row:
     """How far a task, or a branch of one, has come. A branch is shown once it has something to say."""
 

@@ -18,7 +18,7 @@ from polyframe.core.stopping import Stopped, stop_flag, stop_if_asked
 from polyframe.core.task import Task
 from polyframe.study.execution.context import Computation, RunContext
 from polyframe.study.execution.plan import Plan, Planner
-from polyframe.study.execution.progress import Display, Row
+from polyframe.study.execution.progress import Display, Row, task_label
 from polyframe.study.execution.retries import loses_points
 from polyframe.study.execution.workers import Workers, one_blas_thread
 from polyframe.study.input.registry import describe_error
@@ -94,7 +94,7 @@ class Runner:
                     )
         plan = self._planner.plan(task, asker.parts)
         self._note_use(asker, plan)
-        with row.branch(self._planner.registry.kind_of(type(task))) as inner:
+        with row.branch(task_label(type(task), self._planner.registry.kind_of(type(task)))) as inner:
             result = self._finished(plan, inner, work.origin.attempt)
         work.build_on(*result.origin.older_releases(revision_of(type(task))))
         return plan.lineage, result

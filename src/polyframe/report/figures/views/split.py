@@ -27,9 +27,11 @@ _MOST_NAMED = 10
 
 
 def scan(
-    result: PhaseSplitResult, pen: Pen, *, x: str = "n", y: str = "n", unit: Scale | None = None
+    result: PhaseSplitResult, pen: Pen, *, x: str = "n", y: str | None = None, unit: Scale | None = None
 ) -> None:
     """A quantity of each daughter phase, or of the whole state, against the overall density."""
+    if y is None:
+        y = "fraction" if any(len(state.phases) > 1 for state in result.states) else "beta_p"
     one_of("y", y, (*PHASE_QUANTITIES, "fraction", *_OF_THE_STATE))
     one_of("x", x, ("n", "eta"))
     states = sorted(result.states, key=lambda state: state.n)

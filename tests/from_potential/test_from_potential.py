@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from theory.brute_force import MARGIN, Plane
+from theory.oracle import Oracle
 
 import polyframe as pf
 from polyframe.free_energies import FromPotential, bmcsl
@@ -191,6 +193,23 @@ def test_a_hot_well_has_the_simulated_energy_of_a_square_well():
 def test_a_doubtful_result_says_why(potential, parent, t, doubt):
     state = run(potential, parent, pf.theory.State(temperature=t, etas=[1e-4]))
     assert any(doubt in warning for warning in state.warnings)
+
+
+@pytest.mark.parametrize("t", [0.19, 0.43])
+def test_a_liquid_of_the_smallest_particles_appears_where_brute_force_finds_it(t):
+    potential, parent = hard(lambda h, a, b: -1.0, 0.09), Schulz(z=5, cutoff=3.0)
+    curve = run(potential, parent, pf.theory.CloudShadow(temperatures=[t]))
+    (point,) = (point for point in curve.points if point.stable)
+    assert not curve.failures
+    assert point.shadow.mean < 0.1
+    oracle, densities = Oracle(parent, FromPotential().for_fluid(potential, parent)), [0.8, 1.2, 1e3]
+    states = run(
+        potential, parent, pf.theory.State(temperature=t, densities=point.cloud.n * np.array(densities))
+    )
+    for state, stable in zip(states.states, [True, False, False], strict=True):
+        ln_activity, beta_p = oracle.ln_activity(state.n, t)
+        distance = Plane(oracle, ln_activity, t, beta_p).lowest_distance(np.random.default_rng(0))
+        assert state.stable == (distance > -MARGIN) == stable
 
 
 def test_a_changed_global_is_noticed():

@@ -66,7 +66,8 @@ class Plane:
                 distances = self._descend(
                     self.fine, self.coarse.refined(ln_shares[:, best]), fills[best], 12
                 )[2]
-            return min(distances.min(), self._gas())
+            assert np.isfinite(distances.min()), "The search has no trial inside the model."
+            return np.fmin(distances.min(), self._gas())
 
     def _full(self, sizes, shares):
         """The density at which the model jams."""
@@ -152,7 +153,7 @@ class Plane:
             ln_shares = np.where(better, new, ln_shares)
             fills, distances, scales = np.where(better, after, (fills, distances, scales))
             damping = np.where(better, np.minimum(1, 1.6 * damping), damping / 3)
-        return ln_shares, fills, distances / scales
+        return ln_shares, fills, np.where(distances < np.inf, distances / scales, np.inf)
 
     def _distinct(self, ln_shares, fills, distances):
         """The lowest few, of which no two are alike."""

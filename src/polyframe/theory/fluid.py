@@ -24,6 +24,9 @@ UNIT_VOLUME = math.pi / 6
 # Volume fractions at which to look for the end of a model's domain, which need not be at η = 1.
 _PACKINGS = 0.005 * RAY_STEP ** np.arange(-120, 92)
 
+# The distances from a kink, over its size, at which a refined rule's panels end.
+_ABOVE_KINK = 4.0 ** -np.arange(4)
+
 
 def orthonormalise(functions: Array, shares: Array) -> tuple[Array, Array]:
     """A basis that starts with the constant, and the matrix that gives `functions` back from it.
@@ -69,10 +72,10 @@ class _Cut(Parent):
         return [*self.parent.breakpoints, *self.kinks]
 
 
-def _cut_at_kinks(parent: Parent, model: FreeEnergy) -> Parent:
-    """A kink in the weights that is slight for the parent may be where a phase piles up."""
-    kinks = getattr(model, "_kinks", ()) if isinstance(model, Conventions) else ()
-    return _Cut(parent, kinks) if kinks else parent
+def _cut_at_kinks(parent: Parent, kinks: Sequence[float], refinement: int) -> Parent:
+    """A phase may pile up just above a kink in the weights, so a refined rule closes in on it."""
+    factors = [1, *(1 + _ABOVE_KINK if refinement else ())]
+    return _Cut(parent, [kink * factor for kink in kinks for factor in factors]) if kinks else parent
 
 
 class Fluid:
@@ -80,7 +83,8 @@ class Fluid:
 
     def __init__(self, parent: Parent, model: FreeEnergy, refinement: int = 0) -> None:
         self.parent, self.model, self.refinement = parent, model, refinement
-        self.rule = quadrature(_cut_at_kinks(parent, model), refinement, self._emphasis)
+        self.kinks: Sequence[float] = getattr(model, "_kinks", ()) if isinstance(model, Conventions) else ()
+        self.rule = quadrature(_cut_at_kinks(parent, self.kinks, refinement), refinement, self._emphasis)
         self.sizes, self.shares = self.rule.sizes, self.rule.weights
         self.ln_shares = np.log(self.shares)
         self.weights = weights_at(model, self.sizes)

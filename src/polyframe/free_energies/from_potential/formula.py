@@ -25,6 +25,9 @@ _SHADED = 1 / 4
 # Below this share of the coldest temperature that is checked, the formula has transitions that no fluid has.
 _FROZEN = 0.5
 
+# The arrays of so many points stay in the CPU's cache.
+_BATCH = 2000
+
 _POWERS = np.arange(len(hard_spheres.PACKINGS))
 _DIFFERENTIATE = np.diag(_POWERS[1:], 1).astype(float)
 
@@ -96,6 +99,8 @@ class Formula:
     def _outputs(self, order: str, x: Array) -> Array:
         rho, t = x[: self.size], x[self.size]
         if order == "value":
+            if t.size > _BATCH and len(t) > 1:
+                return np.hstack([self._outputs(order, half) for half in np.array_split(x, 2, axis=1)])
             return np.array([self.excess(rho, t)])
         if order == "second":
             value, gradient, hessian = self._expand(rho.T, t.T)

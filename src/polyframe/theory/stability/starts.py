@@ -39,8 +39,8 @@ _COLLOIDAL, _LIQUID = 8.0, 0.33
 _DILUTE = np.geomspace(1e-5, 0.08, 12)
 _DENSE, _OVERFULL = 0.1 * RAY_STEP ** np.arange(27), 0.1 * RAY_STEP ** np.arange(61)
 
-# In kT a particle: the f_ex of a nearly ideal gas, and a height above the plane that a phase of small particles,
-# with their weak interactions, cannot lose.
+# In kT a particle: the f_ex of a nearly ideal gas, and a height above the plane that a phase of small particles
+# cannot lose, once half of its cohesion is allowed for.
 _IDEAL, _HOPELESS = 0.1, 8.0
 
 # A fluctuation with less than each share of an ideal gas's curvature may lead to a phase about so far in ln ρ(σ).
@@ -62,9 +62,9 @@ def _peaks(fluid: Fluid) -> Array:
         count = min(max(math.ceil(abs(ln_volumes[end] - mean_volume) / math.log(ratio)), least), most)
         spacing = np.linspace(0, 1, count + 1) ** (1 if end < 0 else 2)
         centres += (mean + (ln_sizes[end] - mean) * spacing).tolist()
-    # A phase may also pile up against a gap in the sizes.
+    # A phase may also pile up against a gap in the sizes, or a kink in the weights.
     before_gaps = ln_sizes[:-1][(np.diff(ln_sizes) > 2 * _BIN) & (ln_sizes[:-1] > mean - 3)]
-    centres += before_gaps[-_MOST_PEAKS_ABOVE:].tolist()
+    centres += [*before_gaps[-_MOST_PEAKS_ABOVE:], *map(math.log, fluid.kinks)]
     nodes = np.unique(np.abs(ln_sizes - np.array(centres)[:, None]).argmin(axis=1))
     width = min(0.1, (ln_sizes[-1] - mean) / 8) + 1e-12
     shapes = np.exp(np.maximum(-(((ln_sizes - ln_sizes[nodes, None]) / width) ** 2) / 2, -300))
@@ -171,7 +171,8 @@ def _at_equal_pressure(
     ideal = np.vecdot(shares, np.log(fluid.full * compositions) - planes.ln_activities[owners]) - 1
     is_small = moments[:, 0] * fluid.mean_volume > _RATIO_ABOVE_MEAN
     is_tiny = moments[:, 0] * math.exp(fluid.shares.dot(np.log(fluid.volumes))) > _COLLOIDAL
-    kept = ~is_gas & ~(is_tiny[rays] & (ideal[rays] + middle > _HOPELESS))
+    is_hopeless = ideal[rays] + middle > _HOPELESS + np.maximum(-excess[rays, steps], 0) / 2
+    kept = ~is_gas & ~(is_tiny[rays] & is_hopeless)
     # Sizes that have no liquid at this pressure may be close to some that do.
     without = np.setdiff1d(np.flatnonzero(~is_small), rays[etas[steps] > _LIQUID / 2])
     ln_etas = np.append(ln_etas[kept], np.full(len(without), math.log(_LIQUID)))

@@ -7,6 +7,7 @@ from itertools import product
 import attrs
 import numpy as np
 import pytest
+from polyframe_colloids import Depletion
 from scipy.integrate import quad
 from theory.brute_force import MARGIN, Plane
 from theory.oracle import Oracle
@@ -82,6 +83,15 @@ def test_a_dilute_mixture_has_its_second_virial_coefficient(name):
         exact = sum(x * y * virial(potential, a, b, t) for (a, x), (b, y) in pairs)
         found = excess(model, sizes, 1e-8 * np.array(shares), t) / 1e-16
         assert found == pytest.approx(exact, abs=1e-3 * (abs(exact) + 4))
+
+
+@pytest.mark.parametrize("q", [0.2, 0.25])
+def test_so_does_a_wide_parent_whose_wells_have_every_depth(q):
+    potential, sizes = Depletion(q), [0.11, 2.9]
+    model = FromPotential().for_fluid(potential, Schulz(z=5, cutoff=3.0))
+    pure = sum(excess(model, [size], [1e-8], 3.0) for size in sizes)
+    mixed = (excess(model, sizes, [1e-8, 1e-8], 3.0) - pure) / 2e-16
+    assert mixed == pytest.approx(virial(potential, *sizes, 3.0), abs=4e-3 * np.mean(sizes) ** 3)
 
 
 def test_hard_spheres_give_bmcsl():

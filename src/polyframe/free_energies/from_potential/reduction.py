@@ -143,7 +143,7 @@ def _refuse_other_shapes(
 def _expansion(
     triples: list[tuple[Pair, Pair, Pair]], typical: Pair, unit: float, allowed: float
 ) -> Expansion:
-    """With the fewest steps and levels that do for the extreme pairs."""
+    """With the fewest steps that do for the extreme pairs, and the fewest levels that do for the others too."""
     pairs = [pair for pair, _, _ in triples]
     deepest = max(pairs, key=lambda pair: pair.depth)
     few = len(energy_levels(pairs, 4)) < 4  # then ψ is exact, however deep the wells
@@ -160,12 +160,14 @@ def _expansion(
         lost = expansion.fit_core(cubes) @ expansion.core_matrix(dense).T - exact
         if np.abs(lost / np.maximum(exact, exact[1])).max() < allowed:
             break
-    references = [expansion.integrals(pair, pair, pair) for pair in extremes]
-    exact, scales = np.array(references).transpose(1, 0, 2)
+    # The error swings with a well's depth, so those of the largest size with every other are tried.
+    tried = [*((pair, pair, pair) for pair in extremes), *(each for each in triples if each[2] is pairs[-1])]
+    exact, scales = np.array([expansion.integrals(*triple) for triple in tried]).transpose(1, 0, 2)
+    scales = np.maximum(scales, scales[1])
     for count in _LEVEL_COUNTS:
         expansion = attrs.evolve(expansion, levels=energy_levels(pairs, count))
-        rows = np.array([expansion.coefficients(pair, pair, pair) for pair in extremes])
-        if np.abs((expansion.expanded(rows) - exact) / np.maximum(scales, scales[1])).max() < allowed:
+        found = (expansion.expanded(expansion.coefficients(*triple)) for triple in tried)
+        if all(np.abs((row - exact[k]) / scales[k]).max() < allowed for k, row in enumerate(found)):
             break
     return expansion
 

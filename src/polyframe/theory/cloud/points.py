@@ -84,6 +84,10 @@ def at_temperatures(fluid: Fluid, temperatures: Sequence[float] | None) -> Cloud
     )
     traced = [curve for curve in curves if curve]
     _require_resolved(fluid, [point.pair for t in extremes for point in Isotherm(fluid, t, traced).points])
+    if whole and not all(are_true):
+        # A phase that pre-empts the curves is on none of them, and is at its narrowest where they end.
+        farthest = isotherms(fluid, ends, traced, close=False)
+        _require_resolved(fluid, [point.pair for each in farthest for point in each.points])
     if not temperatures:
         temperatures = sorted(
             {

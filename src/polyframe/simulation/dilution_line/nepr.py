@@ -14,6 +14,7 @@ from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.ensemble.terms import Resolution, SizeClasses, Terms
+from polyframe.simulation.ensemble.virial import crowding
 from polyframe.simulation.multicanonical.jobs import open_box
 from polyframe.simulation.multicanonical.windows import IDLE_TRIALS, Walker
 from polyframe.simulation.policy import POLICY
@@ -42,7 +43,9 @@ def refine(
     context: Context, system: System, beta: float, density: float, budget: float
 ) -> tuple[Fields, Walker, int]:
     """Fields that roughly give the parent at this density, a walker there, and the trials that this took."""
-    fields, walker = system.basis.ideal(beta, np.log(density)), Walker()
+    basis, walker = system.basis, Walker()
+    first = (basis.grid.share * crowding(system.pairs, basis.grid, beta, density)) @ basis.smooth
+    fields = basis.ideal(beta, np.log(density)).shifted(np.pad(first, (0, basis.grid.bins + 1)))
     per_stage = int(
         min(SWEEPS_PER_STAGE * (density * system.volume + IDLE_TRIALS), BUDGET_SHARE * budget / len(GAINS))
     )

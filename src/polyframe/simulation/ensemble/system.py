@@ -1,5 +1,6 @@
 """A fluid in a box."""
 
+import math
 from functools import cached_property
 
 import attrs
@@ -41,6 +42,10 @@ class System:
 
     def may_split(self, temperature: float) -> bool:
         return self.guess is not None and temperature < SUPERCRITICAL * self.guess[0]
+
+    def filling(self, temperature: float, density: float) -> float:
+        """The share of space that the particles' cores take up."""
+        return math.pi / 6 * density * self.basis.grid.moment(3) * self.pairs.solidity(1 / temperature)
 
     @property
     def volume(self) -> float:

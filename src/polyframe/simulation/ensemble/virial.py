@@ -1,7 +1,9 @@
-"""Where to start looking for a critical point, from the pair potential alone.
+"""Where to start looking for a state or a critical point, from the pair potential alone.
 
 Gas-liquid critical points lie near a second virial coefficient of −1.5 times that of the hard cores
-(Vliegenthart and Lekkerkerker, J. Chem. Phys. 112, 5364, 2000), with about a sixth of space filled.
+(Vliegenthart and Lekkerkerker, J. Chem. Phys. 112, 5364, 2000). As the attraction grows short and strong, that rises to
+−1.2, and the share of space that is filled rises from a sixth to over a quarter (Noro and Frenkel, J. Chem. Phys. 113,
+2941, 2000).
 """
 
 import attrs
@@ -11,8 +13,14 @@ from polyframe.core.parts import Potential
 from polyframe.core.records import Array
 from polyframe.simulation.ensemble.sizes import SizeGrid
 
-CRITICAL_VIRIAL = -1.5
-CRITICAL_FILLING = 0.165
+# By `PairTable.stickiness`, from long ranges to a well a twentieth of a diameter wide.
+STICKINESS = (0.7, 1.4, 4.3, 15.0)
+CRITICAL_VIRIAL = (-1.65, -1.65, -1.42, -1.2)
+CRITICAL_FILLING = (0.152, 0.17, 0.236, 0.28)
+
+
+# Cores that seem to fill more than this are soft. A first μ is kept low, since too high a one would jam the box.
+DENSEST_FLUID, CAUTION = 0.64, 0.9
 
 
 @attrs.frozen
@@ -64,6 +72,15 @@ class PairTable:
             0.5 * np.sum(np.abs(energy) * np.exp(np.minimum(-beta * energy, 300)) * self.shell_volume)
         )
 
+    def stickiness(self, beta: float) -> float:
+        """The Mayer function where a bound pair typically lies: exp(βε) − 1 for a square well."""
+        mayer = np.expm1(np.clip(-beta * self.energy, 0, 300))
+        return float(np.sum(mayer**2 * self.shell_volume) / (np.sum(mayer * self.shell_volume) + 1e-300))
+
+    def attraction(self, beta: float) -> float:
+        """The integral over space of βu, where that is negative."""
+        return float(beta * (np.sum(np.minimum(self.energy, 0) * self.shell_volume) + self.tail))
+
     def solidity(self, beta: float) -> float:
         """The volume that the cores exclude, over that of hard spheres of diameter σ."""
         return self.virial(beta, core_only=True) / self.nominal_core
@@ -74,12 +91,30 @@ def critical_guess(pairs: PairTable, grid: SizeGrid) -> tuple[float, float] | No
 
     def condenses(temperature: float) -> bool:
         core = pairs.virial(1 / temperature, core_only=True)
-        return core > 0 and pairs.virial(1 / temperature) < CRITICAL_VIRIAL * core
+        return core > 0 and pairs.virial(1 / temperature) < _usual(CRITICAL_VIRIAL, pairs, temperature) * core
 
     temperature = next(filter(condenses, np.geomspace(1e4, 1e-3, 40).tolist()), None)
     if temperature is None:
         return None
-    temperature = next(filter(condenses, np.geomspace(1.52 * temperature, temperature, 22).tolist()))
-    # The repulsion beyond the zero of a soft potential makes its core larger than its positive part.
-    filling = 0.87 * CRITICAL_FILLING / pairs.solidity(1 / temperature)
+    temperature = next(filter(condenses, np.geomspace(1.52 * temperature, temperature, 64).tolist()))
+    filling = _usual(CRITICAL_FILLING, pairs, temperature) / pairs.solidity(1 / temperature)
     return temperature, filling / (np.pi / 6 * grid.moment(3))
+
+
+def _usual(values: tuple[float, ...], pairs: PairTable, temperature: float) -> float:
+    return float(np.interp(np.log1p(pairs.stickiness(1 / temperature)), np.log1p(STICKINESS), values))
+
+
+def crowding(pairs: PairTable, grid: SizeGrid, beta: float, density: float) -> Array:
+    """A first βμ_ex in each slot: that of the cores by scaled-particle theory, as far as attraction leaves any."""
+    diameters = grid.centre * np.cbrt(pairs.solidity(beta))
+    x0, x1, x2, eta = np.pi / 6 * density * (grid.share @ diameters[:, None] ** np.arange(4))
+    if not 0 < eta < DENSEST_FLUID:
+        return np.zeros(len(diameters))
+    void = 1 - eta
+    pressure = x0 / void + 3 * x1 * x2 / void**2 + (3 - eta) * x2**3 / void**3
+    cores = np.polyval(
+        [pressure, 3 * x1 / void + 4.5 * (x2 / void) ** 2, 3 * x2 / void, -np.log(void)], diameters
+    )
+    left = 1 + density * pairs.attraction(beta) / void**2 / (grid.share @ cores)
+    return np.asarray(CAUTION * np.clip(left, 0, 1) * cores, dtype=float)

@@ -26,14 +26,18 @@ PLENTY = 4096
 SURVEY_LENGTH, SURVEY_COVER = 5.0, 0.7
 # A copy of a chain is independent of it after this many memories.
 COPY_LAG = 1.0
+# No variance is pursued below this multiple of the least that the samples which can be stored allow.
+ABOVE_FLOOR = 1.25
 
 
 def cheapest_lengths(variances: Array, trials: Array, least: Array, most: Array) -> Array:
     """The lengths of runs, between `least` and `most`, of the least sum that brings each variance down to 1.
 
-    `variances` (quantities, runs) is what each run gives each quantity at its present length of `trials`.
+    `variances` (quantities, runs) is what each run gives each quantity at its present length of `trials`. One that
+    even the longest runs would leave near 1 is only brought close to what they allow.
     """
     cost, prices = variances * trials, np.full(len(variances), float(trials.sum()) / max(len(variances), 1))
+    cost /= np.maximum(ABOVE_FLOOR * cost @ (1 / np.maximum(most, 1)), 1)[:, None]
     lengths = least
     for _ in range(150):
         lengths = np.clip(np.sqrt(prices @ cost), least, most)
@@ -43,7 +47,7 @@ def cheapest_lengths(variances: Array, trials: Array, least: Array, most: Array)
 
 def most_trials(window: Window, replicas: int) -> float:
     """Beyond this, the samples that a window can hold are nearly independent, and more trials would be thinned away."""
-    return POLICY.capacity / 3 * replicas * max(window.memory, window.interval)
+    return POLICY.capacity / 1.5 * replicas * max(window.memory, window.interval)
 
 
 def ordered(windows: Sequence[Window], trials: Array, replicas: int) -> tuple[Window, ...]:

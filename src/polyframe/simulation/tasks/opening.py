@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from polyframe.core.results import DiagramPoint
 from polyframe.core.task import Context
@@ -17,8 +18,9 @@ from polyframe.simulation.tasks.critical import BoxCriticalPoint, CriticalBox, c
 # The share of a fixed budget that goes to the critical point, where it is needed.
 CRITICAL_SHARE = 0.4
 LANDMARK_PRECISION = 0.005
-# Far below Tc the valley is slow to cross, and it is quicker to carry the phases down from this share of it.
-COLDEST_CROSSING = 0.85
+# Far below Tc the valley is slow to cross, and it is quicker to carry the phases down from a share of it. That share
+# rises with the cores' volume fraction at the critical point, since the liquid is then dense from the start.
+CRITICAL_FILLING, COLDEST_CROSSING = (0.165, 0.23), (0.87, 1.0)
 # A temperature below this share of a nearly critical one is surely below the critical one.
 WELL_BELOW = 0.95
 
@@ -51,7 +53,8 @@ def open_task(context: Context, system: System, temperature: float | None, trial
     if below and starts:
         return _with(starts[:-1], _at(starts[-1], inheritance.trials_behind(starts, budget)), keep=True)
     if below and temperature and system.sampler.biased:
-        crossing = max(temperature, COLDEST_CROSSING * guess[0])
+        filling = system.filling(guess[0], guess[1])
+        crossing = max(temperature, float(np.interp(filling, CRITICAL_FILLING, COLDEST_CROSSING)) * guess[0])
         start, kurtosis, spent = across_valley(context, system, crossing, guess[1], budget)
         if kurtosis < (POLICY.subcritical if temperature > WELL_BELOW * crossing else ising.KURTOSIS):
             return _at(start, spent)

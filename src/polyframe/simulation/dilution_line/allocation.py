@@ -19,6 +19,8 @@ VALLEY_COST = 0.85
 THINNEST_GAS = 0.06
 # A valley's windows are links of one chain, so each matters at the share that about this many would have together.
 VALLEY_WINDOWS = 20
+# What each window down to an empty box costs, in memories of the phase, with its survey and its share of the planning.
+EMPTYING_COST = 200
 # Each move that does not reach a nearby goal is followed by a run this much longer, as the miss may be noise.
 PATIENCE = 1.4
 # A quick phase that fixes μ(σ) for a slow one first runs longer by this power of their memories' ratio, up to a limit.
@@ -114,6 +116,15 @@ class Allocation:
             (cost**2 - (VALLEY_COST * count) ** 2 * memory) / allowed > count * POLICY.first_samples * memory
         )
 
+    def worth_emptying(self, point: Point, assessment: Assessment, errors: ErrorBudget) -> bool:
+        """Whether windows down to an empty box would give the pressure for fewer trials than its present route."""
+        trials = np.array([window.trials for window in self.windows[: self.sampled]])
+        cost = np.sqrt(errors.pressure * trials).sum() ** 2 * max(1 - 1 / (errors.pressure.sum() + 1e-9), 0)
+        count = widths(assessment.solution.trial.problem.pool.basis, 0, assessment.peaks[0, 0]) / (
+            1 - OVERLAP
+        )
+        return bool(cost > (count + 1) * EMPTYING_COST * self.windows[point.position.windows[0]].memory)
+
     def trials(self, in_use: set[int]) -> Array:
         """What each window is to make next. If nothing was asked for, those `in_use` by a point run on, since the
         same samples would only lead to the same choice."""
@@ -155,7 +166,8 @@ class Allocation:
             else point.valley or max(shared, default=())
         )
         own = np.isin(np.arange(self.sampled), route)
-        replaced = ~own & [window.role == "valley" for window in self.windows[: self.sampled]]
+        gas = self.windows[point.position.windows[0]].centre
+        replaced = ~own & [w.role == "valley" and w.centre > gas for w in self.windows[: self.sampled]]
         if not variances[:, own].any():
             return variances
         gain = variances @ replaced / (variances @ own + 1e-300)

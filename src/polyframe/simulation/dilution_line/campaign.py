@@ -34,6 +34,7 @@ class Point(Record):
     With no `precision` it ends as soon as it is found. A point that `follows` another waits until that one is
     nearly there, and sets out from where it stands. One that `spans_valley` has windows from phase to phase, which
     are numbered in `valley`, and one that `may_span` it gets them if they are the cheaper way to weigh its phases.
+    One that is `emptied` has had windows laid from its lightest phase down to an empty box, for its pressure.
     `classes` are the classes of size that have proved to need a term of μ(σ), and `stepwise` says that polynomials
     have failed.
     """
@@ -45,6 +46,7 @@ class Point(Record):
     spans_valley: bool = False
     may_span: bool = False
     valley: tuple[int, ...] = ()
+    emptied: bool = False
     classes: tuple[int, ...] = ()
     stepwise: bool = False
     moves: int = 0

@@ -25,12 +25,14 @@ class ErrorBudget:
 
     `noise` is that of where each phase should be, in distances, and `link` that of ln of the phases' ratio of
     weights. Once the goal is met, `shares` are those that `precision` governs, over the variance that it allows.
+    `pressure` is the pressure's row of them, and zero if it has none.
     A split is `beyond_cloud` if its density surely lies outside the two-phase region.
     """
 
     noise: Array
     link: Array
     shares: Array | None
+    pressure: Array
     least_kurtosis: float
     beyond_cloud: bool
 
@@ -54,18 +56,20 @@ def error_budget(point: Point, assessment: Assessment) -> ErrorBudget:
         noise.append(
             by_window(np.sum(estimate.shifts @ (along.T @ along / len(along)) * estimate.shifts, axis=1))
         )
-    shares = None
+    shares, pressure = None, np.zeros(len(pool.windows))
     if point.precision and assessment.solution.reached and type(problem.goal) is type(point.goal):
         scales = _governed(point.goal, estimate)
-        shares = np.array(
-            [by_window((deviations[name] / scale / point.precision) ** 2) for name, scale in scales.items()]
-        )
+        rows = {name: by_window((deviations[name] / s / point.precision) ** 2) for name, s in scales.items()}
+        pressure = rows.get("beta_p", pressure)
         own_terms = estimate.shifts[:, 1 : len(problem.terms.expected)][:, problem.terms.expected[1:] > 0]
-        shares = np.array([*shares, *map(by_window, (own_terms.T / RARE_LEEWAY / point.precision) ** 2)])
+        shares = np.array(
+            [*rows.values(), *map(by_window, (own_terms.T / RARE_LEEWAY / point.precision) ** 2)]
+        )
     return ErrorBudget(
         noise=np.array(noise),
         link=by_window(deviations.get("ln_ratio", 0 * deviations["temperature"]) ** 2),
         shares=shares,
+        pressure=pressure,
         least_kurtosis=float(values["kurtosis"] - SURE * estimate.error("kurtosis")),
         beyond_cloud="lever" in values and abs(values["lever"] - 0.5) > 0.5 + SURE * estimate.error("lever"),
     )

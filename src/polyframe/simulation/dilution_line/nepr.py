@@ -19,8 +19,9 @@ from polyframe.simulation.multicanonical.jobs import open_box
 from polyframe.simulation.multicanonical.windows import IDLE_TRIALS, Walker
 from polyframe.simulation.policy import POLICY
 
-GAINS = (0.3, 0.15, 0.07, 0.03)
-SWEEPS_PER_STAGE = 300
+# The first stage only fills the box, since the errors of a box that is still filling would pile up in μ(σ).
+GAINS = (0.0, 0.3, 0.15, 0.07, 0.03)
+SWEEPS_PER_STAGE = 240
 SWEEPS_PER_UPDATE = 3
 # The most of a fixed budget that the refinement takes, and the part of each stage that tunes the moves.
 BUDGET_SHARE, TUNING_SHARE = 0.15, 0.125
@@ -35,6 +36,7 @@ class _Stage:
     walker: Walker
     density: float
     gain: float
+    sweeps_per_update: float
     trials: int
     seed: np.random.SeedSequence
 
@@ -46,13 +48,13 @@ def refine(
     basis, walker = system.basis, Walker()
     first = (basis.grid.share * crowding(system.pairs, basis.grid, beta, density)) @ basis.smooth
     fields = basis.ideal(beta, np.log(density)).shifted(np.pad(first, (0, basis.grid.bins + 1)))
-    per_stage = int(
-        min(SWEEPS_PER_STAGE * (density * system.volume + IDLE_TRIALS), BUDGET_SHARE * budget / len(GAINS))
-    )
+    least = SWEEPS_PER_STAGE * (density * system.volume + IDLE_TRIALS)
+    per_stage = int(min(least * system.sluggishness(1 / beta, density), BUDGET_SHARE * budget / len(GAINS)))
+    sweeps = SWEEPS_PER_UPDATE * max(per_stage / least, 1)
     jobs = max(int(np.ceil(per_stage / POLICY.longest_job)), 1)
     context.progress(None, "refining μ(σ)")
     for gain in np.repeat(GAINS, jobs).tolist():
-        stage = _Stage(system, fields, walker, density, gain, per_stage // jobs, context.seed())
+        stage = _Stage(system, fields, walker, density, gain, sweeps, per_stage // jobs, context.seed())
         ((fields, walker),) = context.map(_run_stage, [stage])
     return fields, walker, len(GAINS) * jobs * (per_stage // jobs)
 
@@ -71,8 +73,9 @@ def _run_stage(stage: _Stage) -> tuple[Fields, Walker]:
     box.set_bias(Bias(first=0, ln_weights=-0.5 * (states - count) ** 2 / slack))
     sweep, changes = int(count + IDLE_TRIALS), [np.zeros(len(basis.tilt))]
     tilt, start = basis.tilt, basis.ln_activity(stage.fields)
-    for _ in range(int(stage.trials * (1 - TUNING_SHARE)) // (SWEEPS_PER_UPDATE * sweep)):
-        box.run(SWEEPS_PER_UPDATE * sweep)
+    interval = int(stage.sweeps_per_update * sweep)
+    for _ in range(int(stage.trials * (1 - TUNING_SHARE)) // interval if stage.gain else 0):
+        box.run(interval)
         error = np.clip((count * terms.expected - box.moments(table)) / sweep, -LARGEST_ERROR, LARGEST_ERROR)
         # The spring's pull is the chemical potential that is missing, however stiff the fluid.
         pull = np.clip((count - box.macrostate) / slack, -LARGEST_PULL, LARGEST_PULL)

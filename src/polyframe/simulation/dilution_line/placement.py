@@ -253,6 +253,16 @@ def span(
     return tuple(range(first, len(windows)))
 
 
+def empty(system: System, windows: list[Window], phase: int, fields: Fields, deviation: float) -> range:
+    """The numbers of new windows from an empty box up to a phase's, whose m has this standard deviation."""
+    own = windows[phase]
+    known = [(w.centre, w.walker) for w in windows if w.kept and not w.failure and w.centre <= own.centre]
+    span = (0, own.centre + deviation / 2 + system.basis.largest_step)
+    tiles = valley(system.basis, fields, span, known, first=len(windows), biased=True)
+    windows += [attrs.evolve(tile, memory=own.memory_at(tile.centre)) for tile in tiles]
+    return range(len(windows) - len(tiles), len(windows))
+
+
 def mend(system: System, pool: Pool, windows: list[Window]) -> list[int]:
     """Lay windows in the gaps between those that should overlap and do not. Returns those that nearly do."""
     short = []

@@ -125,7 +125,9 @@ class Round:
         solution, own = assessment.solution, [self.windows[k] for k in point.position.windows]
         cooling = solution.fields.beta > solution.trial.fields.beta * (1 + COOLING) and not solution.reached
         kurtosis = 1.0
-        if isinstance(point.goal, Coexistence) and not cooling:
+        # A noisy move can overshoot into one phase, and the next then leads back.
+        sure = solution.reached or point.overshoots >= MOST_OVERSHOOTS
+        if isinstance(point.goal, Coexistence) and sure and not cooling:
             kurtosis = errors.least_kurtosis if errors and solution.reached else assessment.kurtosis
         status = Status(
             reached=assessment.reached,
@@ -167,6 +169,8 @@ class Round:
                 point.position.fields.temperature
             ):
                 raise ConvergenceError(diagnostics.SWINGS)
+        if isinstance(point.goal, Coexistence):
+            overshoots += assessment.kurtosis > POLICY.one_phase
         own = tuple(placement.move(self.windows, k, site, old) for k, site in zip(own, sites, strict=True))
         return attrs.evolve(
             point,
@@ -201,6 +205,16 @@ class Round:
             )
         if noisy:
             return point
+        if (
+            self._system.sampler.biased
+            and not point.emptied
+            and allocation.worth_emptying(point, assessment, errors)
+        ):
+            gas, fields = point.position.windows[0], point.position.fields
+            for k in placement.empty(self._system, self.windows, gas, fields, assessment.peaks[0, 1]):
+                allocation.want(k, POLICY.mature_samples)
+            allocation.wait()
+            return attrs.evolve(point, emptied=True)
         need = float(errors.shares.sum(axis=1).max())
         if need > 1 or self._spending:
             allocation.aim(point, errors.shares, 0 if self._spending else 1 / POLICY.overshoot)

@@ -55,7 +55,8 @@ def one_phase(
         # A cold gas would condense at the higher activity.
         walls = phase_walls(system.basis, "gas", np.array([(POLICY.fewest_particles, 1.0), (np.inf, 1.0)]))
     window = fluid_window(system.basis, fields, [walker], density * system.volume * np.exp(boost), walls)
-    window = attrs.evolve(window, boost=window.boost + boost)
+    memory = window.memory * system.sluggishness(temperature, density)
+    window = attrs.evolve(window, boost=window.boost + boost, memory=memory)
     return Start(windows=(window,), position=Position(fields=fields, windows=(0,))), trials
 
 

@@ -10,10 +10,12 @@ from polyframe.core.sampler import Sampler
 from polyframe.core.task import Parts
 from polyframe.simulation.ensemble.chemical_potential import Basis, make_basis
 from polyframe.simulation.ensemble.sizes import size_grid
-from polyframe.simulation.ensemble.virial import PairTable, critical_guess
+from polyframe.simulation.ensemble.virial import DENSEST_FLUID, PairTable, critical_guess
 
 # No fluid has two phases above this multiple of the guess at its critical temperature.
 SUPERCRITICAL = 1.25
+# Once the cores fill this share of space, each further step in it makes a fluid e times slower, up to a limit.
+CROWDED, SLOWING_STEP, SLOWEST = 0.40, 0.033, 100.0
 
 
 @attrs.frozen(kw_only=True)
@@ -46,6 +48,12 @@ class System:
     def filling(self, temperature: float, density: float) -> float:
         """The share of space that the particles' cores take up."""
         return math.pi / 6 * density * self.basis.grid.moment(3) * self.pairs.solidity(1 / temperature)
+
+    def sluggishness(self, temperature: float, density: float) -> float:
+        """How many times more sweeps than an ordinary liquid a state may need. A short run cannot tell."""
+        filling = self.filling(temperature, density)
+        crowding = max(filling - CROWDED, 0) if filling < DENSEST_FLUID else 0.0
+        return min(math.exp(crowding / SLOWING_STEP), SLOWEST)
 
     @property
     def volume(self) -> float:

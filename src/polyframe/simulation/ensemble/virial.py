@@ -19,8 +19,8 @@ CRITICAL_VIRIAL = (-1.65, -1.65, -1.42, -1.2)
 CRITICAL_FILLING = (0.152, 0.17, 0.236, 0.28)
 
 
-# Cores that seem to fill more than this are soft. A first μ is kept low, since too high a one would jam the box.
-DENSEST_FLUID, CAUTION = 0.64, 0.9
+# Cores that seem to fill more than this are soft.
+DENSEST_FLUID = 0.64
 
 
 @attrs.frozen
@@ -106,15 +106,16 @@ def _usual(values: tuple[float, ...], pairs: PairTable, temperature: float) -> f
 
 
 def crowding(pairs: PairTable, grid: SizeGrid, beta: float, density: float) -> Array:
-    """A first βμ_ex in each slot: that of the cores by scaled-particle theory, as far as attraction leaves any."""
+    """A first βμ_ex in each slot: that of the cores by BMCSL, as far as attraction leaves any."""
     diameters = grid.centre * np.cbrt(pairs.solidity(beta))
     x0, x1, x2, eta = np.pi / 6 * density * (grid.share @ diameters[:, None] ** np.arange(4))
     if not 0 < eta < DENSEST_FLUID:
         return np.zeros(len(diameters))
-    void = 1 - eta
-    pressure = x0 / void + 3 * x1 * x2 / void**2 + (3 - eta) * x2**3 / void**3
-    cores = np.polyval(
-        [pressure, 3 * x1 / void + 4.5 * (x2 / void) ** 2, 3 * x2 / void, -np.log(void)], diameters
+    void, ln_void, ratio = 1 - eta, np.log1p(-eta), x2 / eta
+    square = 3 * x1 / void + 3 * ratio**2 * (ln_void + eta / void**2)
+    cube = (
+        x0 / void + 3 * x1 * x2 / void**2 - ratio**3 * (2 * ln_void + eta * (2 - 5 * eta + eta**2) / void**3)
     )
+    cores = np.polyval([cube, square, 3 * x2 / void, -ln_void], diameters)
     left = 1 + density * pairs.attraction(beta) / void**2 / (grid.share @ cores)
-    return np.asarray(CAUTION * np.clip(left, 0, 1) * cores, dtype=float)
+    return np.asarray(np.clip(left, 0, 1) * cores, dtype=float)

@@ -13,6 +13,9 @@ from polyframe.simulation.reweighting.averages import Averages, Part, Values, de
 from polyframe.simulation.reweighting.conditions import GAS, LIQUID, Coexistence, kurtosis, ln_ratio, mixed
 from polyframe.simulation.reweighting.solver import Trial
 
+# The weight of an empty box has an error bar once this many blocks have seen one.
+EMPTY_BLOCKS = 6
+
 
 @attrs.frozen
 class Observable:
@@ -55,6 +58,9 @@ def estimate(trial: Trial, observables: Sequence[Observable]) -> Estimate:
     for name in _imposed(trial):
         if name in deviations:
             deviations[name] = fixed[name]
+    if "vacuum_beta_p" in found:
+        best = min(("virial_beta_p", "vacuum_beta_p"), key=lambda name: np.sum(deviations[name] ** 2))
+        found["beta_p"], deviations["beta_p"] = found[best], deviations[best]
     return Estimate(found, deviations, shifts)
 
 
@@ -116,7 +122,8 @@ def pressure(trial: Trial, sampled: Fields) -> Observable:
     """βP from the virial of the lightest phase, which one of its windows measured at the `sampled` fields.
 
     A measured value depends on its window's temperature, and so cannot be reweighted to another. From there,
-    βP changes by that of ln Ξ / V.
+    βP changes by that of ln Ξ / V. Where an empty box, whose Ξ is 1, is linked to the phase, ln Ξ itself is known,
+    and the sharper of the two routes is reported.
     """
     pool, goal, part = trial.problem.pool, trial.problem.goal, trial.parts[GAS]
     assert pool.samples.beta_p is not None
@@ -133,13 +140,23 @@ def pressure(trial: Trial, sampled: Fields) -> Observable:
         "anchor": Part.of(part.rows, ln_weights, {}),
         "virial": Part.of(part.rows[known], ln_weights[known] - ln_share, {"beta_p": measured[known, None]}),
     }
+    filled = pool.samples.moments[part.rows, 0] > 0
+    empty = np.flatnonzero(pool.linked_to(pool.window[part.rows[0]]) & (pool.samples.moments[:, 0] == 0))
+    if filled.any() and len(np.unique(pool.blocks.of[empty])) >= EMPTY_BLOCKS:
+        parts["filled"] = Part.of(part.rows[filled], ln_weights[filled], {})
+        parts["empty"] = Part.of(empty, pool.ln_weights(fields, empty), {})
 
     def values(averages: Averages) -> Values:
         rise = averages[GAS, "ln_z"] - averages["anchor", "ln_z"]
         if goal.merged and goal.phases == 2:
             # The box is in one phase at a time, so its pressure is their mean, and not ln of their summed Ξ.
             rise = rise + goal.shares(averages, pool.volume)[LIQUID] * ln_ratio(averages)
-        return {"beta_p": (averages["virial", "beta_p"] + rise / pool.volume)[..., 0]}
+        virial = (averages["virial", "beta_p"] + rise / pool.volume)[..., 0]
+        if "empty" not in parts:
+            return {"beta_p": virial}
+        odds = averages["filled", "ln_z"] - averages["empty", "ln_z"]
+        ln_xi = odds + np.log1p(np.exp(-odds)) if odds.real.max() > 0 else np.log1p(np.exp(odds))
+        return {"virial_beta_p": virial, "vacuum_beta_p": ((ln_xi + rise) / pool.volume)[..., 0]}
 
     return Observable(values, parts)
 

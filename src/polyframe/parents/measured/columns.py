@@ -94,7 +94,7 @@ def _edge_pair(table: Table, numeric: list[int]) -> tuple[int, int] | None:
             # Two columns may number the rows, from 0 and from 1.
             named = Role.SIZE in (meanings[j].role, meanings[k].role) or not spacing.is_index(starts)
             # Nor are two columns edges that hold one value nearly throughout.
-            joined = joined and 2 * np.count_nonzero(np.diff(starts)) >= len(starts) - 1
+            joined = joined and 2 * int(np.count_nonzero(np.diff(starts))) >= len(starts) - 1
             if joined and starts[-1] < ends[-1] and (named or Role.SIZE not in {m.role for m in meanings}):
                 return j, k
     return None

@@ -256,7 +256,7 @@ def span(
 def empty(system: System, windows: list[Window], phase: int, fields: Fields, deviation: float) -> range:
     """The numbers of new windows from an empty box up to a phase's, whose m has this standard deviation."""
     own = windows[phase]
-    known = [(w.centre, w.walker) for w in windows if w.kept and not w.failure and w.centre <= own.centre]
+    known = [(w.centre, w.walker) for w in windows if w is own or (w.kept and w.centre <= own.centre)]
     span = (0, own.centre + deviation / 2 + system.basis.largest_step)
     tiles = valley(system.basis, fields, span, known, first=len(windows), biased=True)
     windows += [attrs.evolve(tile, memory=own.memory_at(tile.centre)) for tile in tiles]

@@ -205,11 +205,7 @@ class Round:
             )
         if noisy:
             return point
-        if (
-            self._system.sampler.biased
-            and not point.emptied
-            and allocation.worth_emptying(point, assessment, errors)
-        ):
+        if self._may_empty(point, assessment) and allocation.worth_emptying(point, assessment, errors):
             gas, fields = point.position.windows[0], point.position.fields
             for k in placement.empty(self._system, self.windows, gas, fields, assessment.peaks[0, 1]):
                 allocation.want(k, POLICY.mature_samples)
@@ -224,6 +220,12 @@ class Round:
         return attrs.evolve(
             point, done=min(1 / max(need, 1), min(assessment.independent) / POLICY.mature_samples)
         )
+
+    def _may_empty(self, point: Point, assessment: Assessment) -> bool:
+        """A liquid is never linked to an empty box, as the gas on the way would be taken for a part of it."""
+        system, temperature = self._system, point.position.fields.temperature
+        liquid = system.is_liquid(temperature, assessment.peaks[0, 0] / system.volume)
+        return system.sampler.biased and not (point.emptied or self._spending or liquid)
 
     def _failure(self, point: Point, action: Action) -> str:
         if action is not Action.UNSETTLED:

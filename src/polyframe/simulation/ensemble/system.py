@@ -45,6 +45,10 @@ class System:
     def may_split(self, temperature: float) -> bool:
         return self.guess is not None and temperature < SUPERCRITICAL * self.guess[0]
 
+    def is_liquid(self, temperature: float, density: float) -> bool:
+        """Whether there may be a two-phase region between this state and a dilute gas."""
+        return self.guess is not None and self.may_split(temperature) and density > self.guess[1]
+
     def filling(self, temperature: float, density: float) -> float:
         """The share of space that the particles' cores take up."""
         return math.pi / 6 * density * self.basis.grid.moment(3) * self.pairs.solidity(1 / temperature)

@@ -67,6 +67,18 @@ def peaks(m: Array, ln_p: Array) -> list[tuple[float, float]]:
     return [(mean, float(np.sqrt(variance))) for mean, variance, _ in sides]
 
 
+def completed(ln_p: Array) -> Array:
+    """ln p smoothed, with its NaNs filled in. Past each end it keeps the slope of the nearest half, as it is curved."""
+    seen, states = np.flatnonzero(np.isfinite(ln_p)), np.arange(len(ln_p))
+    trend, half = np.polynomial.Polynomial.fit(seen, ln_p[seen], 1), max(len(seen) // 2, 2)
+    low, high = (np.polyfit(end, ln_p[end], 1)[0] for end in (seen[:half], seen[-half:]))
+    inside = np.clip(states, seen[0], seen[-1])
+    ripple = np.interp(inside, seen, smoothed(ln_p[seen] - trend(seen)))
+    return np.asarray(
+        trend(inside) + ripple + np.where(states < inside, low, high) * (states - inside), dtype=float
+    )
+
+
 def smoothed(values: Array) -> Array:
     """A running mean over five points, which leaves a straight line as it is."""
     if len(values) < 3:

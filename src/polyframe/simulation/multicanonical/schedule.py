@@ -24,6 +24,8 @@ FEWEST_ROWS = 48
 PLENTY = 4096
 # A survey lasts this many memories, and has failed if it saw less than this share of its window.
 SURVEY_LENGTH, SURVEY_COVER = 5.0, 0.7
+# Its weights are poor if a run this many times as long has not crossed the window.
+AMPLE = 4.0
 # A copy of a chain is independent of it after this many memories.
 COPY_LAG = 1.0
 # No variance is pursued below this multiple of the least that the samples which can be stored allow.
@@ -127,7 +129,8 @@ def shortfall(window: Window) -> float:
     """The trials that a window needs before its samples can be used."""
     if window.failure or window.independent >= POLICY.fewest_samples:
         return 0.0
-    samples = POLICY.passing_samples if window.role in ("gas", "liquid") else POLICY.first_samples
+    passing = window.role in ("gas", "liquid") or (window.role == "valley" and window.trials)
+    samples = POLICY.passing_samples if passing else POLICY.first_samples
     return max(samples * window.memory - window.trials, POLICY.shortest_job)
 
 
@@ -197,12 +200,10 @@ def _after(system: System, window: Window, index: int, job: Job, leg: Leg) -> Wi
 def _surveyed(window: Window, ln_p: Array) -> Window:
     """The window with the weights that flatten ln p. Where that is unknown, they draw the walker on."""
     assert window.bias is not None
-    first, seen, states = window.bias.first, np.flatnonzero(np.isfinite(ln_p)), np.arange(len(ln_p))
+    first, seen = window.bias.first, np.flatnonzero(np.isfinite(ln_p))
     window = attrs.evolve(window, surveys=window.surveys + 1, needs_survey=False)
     if len(seen) >= 2:
-        trend = np.polynomial.Polynomial.fit(seen, ln_p[seen], 1)
-        ripple = np.interp(states, seen, landscape.smoothed(ln_p[seen] - trend(seen)))
-        window = attrs.evolve(window, bias=Bias(first=first, ln_weights=-trend(states) - ripple))
+        window = attrs.evolve(window, bias=Bias(first=first, ln_weights=-landscape.completed(ln_p)))
     # Discrete sizes leave macrostates that no configuration has, so it is the span that counts.
     return window if len(seen) and np.ptp(seen) + 1 >= SURVEY_COVER * len(ln_p) else _afresh(window)
 
@@ -213,20 +214,20 @@ def _afresh(window: Window) -> Window:
     return attrs.evolve(window, chains=(chain,), memory=2 * window.memory, needs_survey=True)
 
 
-def _lopsided(window: Window, expected: float) -> bool:
-    """Whether a window that was not crossed has kept to one end, or has had ample time."""
+def _lopsided(window: Window) -> bool:
+    """Whether a window that was not crossed has kept to one end, or has had a second run."""
     if window.marks is None or window.crossings or not window.kept:
         return False
     reached = np.ptp(np.clip(joined(window.kept).macrostate, *window.marks)) / np.ptp(window.marks)
-    return bool(reached < SURVEY_COVER / 2 or window.trials > 1.5 * POLICY.first_samples * expected)
+    return bool(reached < SURVEY_COVER / 2 or window.trials > AMPLE * window.chains[0].warmed)
 
 
 def _reviewed(system: System, window: Window) -> Window:
     """The window, examined. One that was not crossed needs better weights, or has failed."""
     if not window.needs_survey:
         expected, window = window.memory, examined(window)
-        if system.sampler.biased and _lopsided(window, expected):
-            window = _afresh(attrs.evolve(window, memory=expected))
+        if system.sampler.biased and _lopsided(window):
+            window = _afresh(attrs.evolve(window, memory=min(expected, window.trials / POLICY.first_samples)))
     failure = diagnostics.overboosted(window)
     lost = window.needs_survey and window.surveys >= POLICY.most_surveys
     if not failure and (lost or window.memory > POLICY.slowest_sweeps * window.sweep):

@@ -88,7 +88,7 @@ class Reach:
             f.name for f in fields if f.inherited and any(f.name in attrs.fields_dict(b) for b in ours)
         }
         defaults = [
-            (f.name, getattr(f.default, "factory", f.default), None if f.name in inherited else f.converter)
+            (f.name, _first_default(f), None) if f.name in inherited else (f.name, _default(f), f.converter)
             for f in fields
             if f.name not in inherited - _FIRST_FIELDS
         ]
@@ -106,6 +106,15 @@ class Reach:
                 continue
         inner = tuple(self.tokens(tuple(reached), names))
         return function.__code__, function.__defaults__, function.__kwdefaults__, inner
+
+
+def _default(field: Any) -> Any:
+    return getattr(field.default, "factory", field.default)
+
+
+def _first_default(field: Any) -> Any:
+    """That of a field of Polyframe's own. A sampler's volume had to be given."""
+    return attrs.NOTHING if field.name == "volume" else _default(field)
 
 
 def written(name: str, member: Any) -> bool:

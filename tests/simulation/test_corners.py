@@ -5,14 +5,15 @@ import math
 import attrs
 import numpy as np
 import pytest
-from polyframe_colloids import HardSphere
+from polyframe_colloids import HardSphere, SquareWell
 from scipy import integrate, signal
-from simulation.fluids import NARROW, simulate, z_score
+from simulation.fluids import NARROW, simulate, z_between, z_score
 
 import polyframe as pf
 from polyframe.parents import Mixture, Monodisperse
 from polyframe.potentials import LJAmplitude
 from polyframe.simulation import CloudShadow, State, reweight
+from polyframe.simulation.dilution_line import allocation
 from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.ensemble.microstates import Samples
 from polyframe.simulation.multicanonical.chains import examined
@@ -80,6 +81,32 @@ def test_a_size_that_was_never_seen_has_no_small_error():
     expected = pf.parents.Schulz(z=50, cutoff=2).density(sizes.sigma)
     expected /= expected.sum() * np.diff(sizes.sigma).mean()
     assert (expected / sizes.value_err)[sizes.value == 0].max() < 8
+
+
+@pytest.mark.parametrize("count", [3, 10, 100])
+def test_a_far_tail_does_not_flood_a_dilute_box(count):
+    task = State(temperature=2, density=count / 3375, precision=0.01)
+    parent = pf.parents.LogNormal(delta=0.2, cutoff=3)
+    states = [simulate(task, parent=parent, volume=3375, seed=seed) for seed in range(6)]
+    assert max(state.trials for state in states) < 5e6
+    mayer = integrate.quad(lambda r: np.expm1(-2 * (r**-12 - r**-6)) * r**2, 1e-3, 2.5)[0]
+    second = -2 * np.pi * mayer * (1.04**3 + 3 * 1.04) / 4
+    for state in states:
+        assert z_score(state, "beta_p", state.n + second * state.n**2, 3 * state.n**3) < 4
+
+
+def test_a_sticky_gas_has_its_virial_pressure_by_either_route(monkeypatch):
+    width, temperature, density = 1.1, 0.55, 0.03
+    task = State(temperature=temperature, density=density, precision=0.0005)
+    second = 2 * np.pi / 3 * (1 - (width**3 - 1) * np.expm1(1 / temperature))
+    states = []
+    for cost in (0, np.inf):
+        monkeypatch.setattr(allocation, "EMPTYING_COST", cost)
+        states.append(simulate(task, potential=SquareWell(width=width), volume=1000))
+        assert z_score(states[-1], "beta_p", density + second * density**2, 3 * density**3) < 4
+    emptied, squeezed = ({window.role for window in state.samples.start.windows} for state in states)
+    assert emptied - squeezed == {"valley"}
+    assert z_between(*states, "beta_p") < 4
 
 
 def test_precision_governs_the_pressure_of_hard_spheres():

@@ -94,13 +94,12 @@ def run(
 
 @app.command(cls=_Command)
 def check(study: StudyFile, plugins: Plugins = None) -> None:
-    """Check a study without running it."""
+    """Check a study, and estimate what it will cost."""
     with command_output() as answer:
+        from polyframe.cli.checking import show_forecasts
         from polyframe.study import Study
 
-        checked = Study.from_file(study, plugins or ())
-        checked.check()
-        print(f"{study} is ready to run: {', '.join(checked.tasks)}", file=answer)
+        show_forecasts(Study.from_file(study, plugins or ()), str(study), answer)
 
 
 @app.command(cls=_Command)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol, TypeVar
 import attrs
 import numpy as np
 
+from polyframe.core.forecast import Forecast
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.result import Result
 from polyframe.core.sampler import Sampler
@@ -100,6 +101,10 @@ class Task(ABC):
 
     def check(self, parts: Parts) -> None:  # noqa: B027
         """Raise `InputError` if the task cannot be run on these parts. Called before any task starts."""
+
+    def _forecast(self, parts: Parts) -> Forecast | None:
+        """What the task would cost on its own, if it can tell within a second or so."""
+        return None
 
     @abstractmethod
     def run(self, context: Context) -> Result:

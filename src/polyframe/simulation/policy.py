@@ -71,6 +71,8 @@ class Policy:
     """The independent samples of a new window: enough to place the next, and to measure its own memory."""
     fewest_samples: float = 2.5
     """A series that seems to hold fewer may hold none, and is lengthened before it is used."""
+    seen_particles: float = 2000.0
+    """Nor is one with fewer independent particles, which leave the tails of μ(σ) free to flood the next box."""
     trusted_samples: float = 16.0
     """A window's variance is known from this many, which it needs if it matters to an error."""
     major_share: float = 0.1

@@ -13,6 +13,7 @@ import attrs
 
 from polyframe import __version__
 from polyframe.core.errors import InputError
+from polyframe.core.forecast import Forecast
 from polyframe.core.parts import FreeEnergy, Parent, Potential
 from polyframe.core.sampler import Sampler
 from polyframe.core.task import Task
@@ -118,6 +119,14 @@ class Study:
         if errors:
             raise TasksFailed(results) from errors[0]
         return results
+
+    def _forecasts(self) -> dict[str, Forecast | None]:
+        """Check the study, and say what each task is likely to cost. Potentials are compiled for this."""
+        forecasts, source = {}, self._file()
+        for name, plan in self._plans(Planner(self._registry(), self.tasks)).items():
+            with as_input_error(f"{f'{source.path}: ' if source else ''}tasks.{toml_key(name)}: "):
+                forecasts[name] = plan.forecast()
+        return forecasts
 
     def _registry(self) -> Registry:
         return self._source.registry if self._source else Registry()

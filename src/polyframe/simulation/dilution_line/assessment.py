@@ -51,11 +51,12 @@ def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY
     if not isinstance(point.goal, Critical):
         found = _solved(pool, classes, point, point.goal, reach)
         sampled = attrs.evolve(point.position, fields=pool.windows[point.position.windows[GAS]].fields)
-        if found.solution.reached or sampled == point.position:
+        if found.reached or sampled == point.position or point.precision is None:
             return found
         # Fields that were fitted to a few samples can give a later one, with a rare size in it, all the weight.
         again = _solved(pool, classes, attrs.evolve(point, position=sampled), point.goal, reach)
-        return again if again.solution.reached else found
+        surer = again.reached or not found.solution.reached or min(again.independent) > min(found.independent)
+        return again if again.solution.reached and surer else found
     # Far from Tc no fit to Ising's p(M) has a minimum, but the kurtosis says which way to go.
     here = _solved(
         pool, classes, point, Coexistence(temperature=point.position.fields.temperature, liquid=0.5)

@@ -21,6 +21,7 @@ from polyframe.simulation.policy import POLICY
 
 # The first stage only fills the box, since the errors of a box that is still filling would pile up in μ(σ).
 GAINS = (0.0, 0.3, 0.15, 0.07, 0.03)
+NEEDS_REFINING = 5.0
 SWEEPS_PER_STAGE = 240
 SWEEPS_PER_UPDATE = 3
 # The most of a fixed budget that the refinement takes, and the part of each stage that tunes the moves.
@@ -30,7 +31,7 @@ SLACK, LARGEST_ERROR, LARGEST_PULL = 0.06, 0.3, 0.5
 
 
 @attrs.frozen
-class _Stage:
+class Stage:
     system: System
     fields: Fields
     walker: Walker
@@ -41,25 +42,34 @@ class _Stage:
     seed: np.random.SeedSequence
 
 
+def first_fields(system: System, beta: float, density: float) -> Fields:
+    basis = system.basis
+    first = (basis.grid.share * crowding(system.pairs, basis.grid, beta, density)) @ basis.smooth
+    return basis.ideal(beta, np.log(density)).shifted(np.pad(first, (0, basis.grid.bins + 1)))
+
+
 def refine(
     context: Context, system: System, beta: float, density: float, budget: float
 ) -> tuple[Fields, Walker, int]:
     """Fields that roughly give the parent at this density, a walker there, and the trials that this took."""
-    basis, walker = system.basis, Walker()
-    first = (basis.grid.share * crowding(system.pairs, basis.grid, beta, density)) @ basis.smooth
-    fields = basis.ideal(beta, np.log(density)).shifted(np.pad(first, (0, basis.grid.bins + 1)))
+    fields, walker = first_fields(system, beta, density), Walker()
+    # The guess is within about this distance. Where that is short, nudges would add only their noise, and so
+    # flood the box with the sizes of a far tail.
+    core = system.pairs.virial(beta, core_only=True)
+    distance = 2 * density * (2 * core - system.pairs.virial(beta)) * np.sqrt(density * system.volume)
+    gains = np.array(GAINS) * min(distance / NEEDS_REFINING, 1) ** 2
     least = SWEEPS_PER_STAGE * (density * system.volume + IDLE_TRIALS)
     per_stage = int(min(least * system.sluggishness(1 / beta, density), BUDGET_SHARE * budget / len(GAINS)))
     sweeps = SWEEPS_PER_UPDATE * max(per_stage / least, 1)
     jobs = max(int(np.ceil(per_stage / POLICY.longest_job)), 1)
     context.progress(None, "refining μ(σ)")
-    for gain in np.repeat(GAINS, jobs).tolist():
-        stage = _Stage(system, fields, walker, density, gain, sweeps, per_stage // jobs, context.seed())
-        ((fields, walker),) = context.map(_run_stage, [stage])
+    for gain in np.repeat(gains, jobs).tolist():
+        stage = Stage(system, fields, walker, density, gain, sweeps, per_stage // jobs, context.seed())
+        ((fields, walker),) = context.map(run_stage, [stage])
     return fields, walker, len(GAINS) * jobs * (per_stage // jobs)
 
 
-def _run_stage(stage: _Stage) -> tuple[Fields, Walker]:
+def run_stage(stage: Stage) -> tuple[Fields, Walker]:
     system, basis, count = stage.system, stage.system.basis, stage.density * stage.system.volume
     # A size that the box seldom holds would get a wild μ from its one visit, and is left to the loop.
     classes = SizeClasses.of(basis)

@@ -33,6 +33,9 @@ class System:
             potential=parts.potential, sampler=parts.sampler, basis=make_basis(grid, parts.sampler.order)
         )
 
+    def in_volume(self, volume: float) -> "System":
+        return attrs.evolve(self, sampler=attrs.evolve(self.sampler, volume=volume))
+
     @cached_property
     def pairs(self) -> PairTable:
         return PairTable.of(self.potential, self.basis.grid)

@@ -127,11 +127,13 @@ def within_budget(windows: Sequence[Window], left: float) -> tuple[Window, ...]:
 
 def shortfall(window: Window) -> float:
     """The trials that a window needs before its samples can be used."""
-    if window.failure or window.independent >= POLICY.fewest_samples:
+    looked = window.trials and window.role in ("fluid", "gas")
+    crowd = POLICY.seen_particles / max(window.centre, POLICY.fewest_particles) if looked else 0.0
+    if window.failure or window.independent >= max(POLICY.fewest_samples, crowd):
         return 0.0
     passing = window.role in ("gas", "liquid") or (window.role == "valley" and window.trials)
     samples = POLICY.passing_samples if passing else POLICY.first_samples
-    return max(samples * window.memory - window.trials, POLICY.shortest_job)
+    return max(max(samples, POLICY.overshoot * crowd) * window.memory - window.trials, POLICY.shortest_job)
 
 
 def advanced(context: Context, system: System, windows: Sequence[Window]) -> tuple[tuple[Window, ...], int]:

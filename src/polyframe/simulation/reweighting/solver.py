@@ -264,7 +264,8 @@ def solve(problem: Problem) -> Solution:
             if length < tolerance:
                 return Solution(trial, 0 * step, reached=True, far=False)
             shift = trial.shift + step * min(1, LONGEST_STEP / length)
-            if not problem.distance(shift) <= problem.reach:
+            # A distance is blind to sizes that were never seen.
+            if not max(problem.distance(shift), problem.jump(shift) / POLICY.largest_jump) <= problem.reach:
                 break
             trial = Trial.at(problem, shift)
     leap = first.step

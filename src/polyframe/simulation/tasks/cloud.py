@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
+from polyframe.core.forecast import Forecast
 from polyframe.core.results import CloudPoint, CloudShadowResult, DiagramPoint, Snapshot
 from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
@@ -16,7 +17,7 @@ from polyframe.simulation.dilution_line import tracking
 from polyframe.simulation.dilution_line.campaign import Campaign, Point
 from polyframe.simulation.dilution_line.iteration import pursue
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks import base, forecast, inheritance
 from polyframe.simulation.tasks.opening import Opening, open_task
 from polyframe.simulation.tasks.snapshots import of_both_phases
 
@@ -54,6 +55,19 @@ class CloudShadow(base.SimulationTask):
     def check(self, parts: Parts) -> None:
         super().check(parts)
         base.check_condenses(parts)
+
+    def _forecast(self, parts: Parts) -> Forecast:
+        system, critical = System.of(parts), base.check_condenses(parts)
+        temperatures = list(
+            self.temperatures or (t * critical for t in self.reduced_temperatures or WHOLE_CURVE)
+        )
+        return forecast.of_two_phases(
+            system,
+            critical=float(not self.temperatures),
+            temperatures=temperatures * (1 if system.basis.one_size else 2),
+            ratio=PRECISION / (self.precision or PRECISION),
+            trials=self.trials,
+        )
 
     @property
     def _whole(self) -> bool:

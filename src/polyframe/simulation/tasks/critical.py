@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
+from polyframe.core.forecast import Forecast
 from polyframe.core.records import bulk_field
 from polyframe.core.result import Result
 from polyframe.core.results import CriticalPointResult, Curve, VolumeEstimate
@@ -16,7 +17,7 @@ from polyframe.simulation.estimators import ising
 from polyframe.simulation.kernel.ranges import check_box
 from polyframe.simulation.multicanonical.windows import Walker
 from polyframe.simulation.reweighting.conditions import Critical
-from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks import base, forecast, inheritance
 
 PRECISION = 1e-3
 # The search is first made in a box of about this many particles, if that is much cheaper.
@@ -52,6 +53,16 @@ class CriticalPoint(base.SimulationTask):
                 raise (
                     InputError(str(error).replace("sampler.volume", "volumes")) if self.volumes else error
                 ) from None
+
+    def _forecast(self, parts: Parts) -> Forecast:
+        system, volumes = System.of(parts), self.volumes or (parts.sampler.volume,)
+        ratio, trials = PRECISION / (self.precision or PRECISION), self.trials and self.trials / len(volumes)
+        return Forecast.of_all(
+            [
+                forecast.of_two_phases(system.in_volume(volume), critical=ratio, trials=trials)
+                for volume in volumes
+            ]
+        )
 
     def run(self, context: Context) -> CriticalPointResult:
         volumes = np.sort(self.volumes or (context.sampler.volume,)).astype(float)
@@ -157,7 +168,7 @@ def _scout(system: System, density: float) -> System | None:
         except InputError:
             volume *= 1.1
         else:
-            return attrs.evolve(system, sampler=attrs.evolve(system.sampler, volume=volume))
+            return system.in_volume(volume)
     return None
 
 

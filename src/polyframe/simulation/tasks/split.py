@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError, InputError
+from polyframe.core.forecast import Forecast
 from polyframe.core.results import PhaseSplitResult, Snapshot, Split
 from polyframe.core.task import Context, Parts
 from polyframe.core.validators import within
@@ -19,7 +20,7 @@ from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.multicanonical.windows import walls
 from polyframe.simulation.reweighting.conditions import Coexistence, OnePhase
 from polyframe.simulation.reweighting.measurement import Measurement
-from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks import base, forecast, inheritance
 from polyframe.simulation.tasks.cloud import PRECISION
 from polyframe.simulation.tasks.inheritance import Finished
 from polyframe.simulation.tasks.opening import Opening, open_task
@@ -65,6 +66,17 @@ class PhaseSplit(base.SimulationTask):
         temperature = base.check_condenses(parts)
         key, values = ("densities", self.densities) if self.densities else ("etas", self.etas or ())
         base.check_density(parts, key, max(values), self.temperature or temperature)
+
+    def _forecast(self, parts: Parts) -> Forecast:
+        temperature = self.temperature or (self.reduced_temperature or 0) * base.check_condenses(parts)
+        return forecast.of_two_phases(
+            System.of(parts),
+            critical=float(not self.temperature),
+            # Each point crosses the valley too.
+            temperatures=[temperature] * 2 * len(self.densities or self.etas or ()),
+            ratio=PRECISION / (self.precision or PRECISION),
+            trials=self.trials,
+        )
 
     def run(self, context: Context) -> PhaseSplitResult:
         system, kept = System.of(context), inheritance.finished(context, "states")

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 
 from polyframe.core.errors import ConvergenceError, InputError
+from polyframe.core.forecast import Forecast
 from polyframe.core.records import Record
 from polyframe.core.results import StateResult
 from polyframe.core.task import Context, Parts
@@ -18,10 +19,12 @@ from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.reweighting.conditions import EitherPhase, OnePhase
 from polyframe.simulation.reweighting.measurement import Measurement
-from polyframe.simulation.tasks import base, inheritance
+from polyframe.simulation.tasks import base, forecast, inheritance
 from polyframe.simulation.tasks.snapshots import snapshots
 
 PRECISION = 1e-3
+# A state at a given activity is forecast at this volume fraction.
+TYPICAL_ETA = 0.25
 CURVES = ("p_n", "p_eta", "p_energy", "p_u")
 
 
@@ -63,6 +66,11 @@ class State(base.SimulationTask):
         for key, value in (("density", self.density), ("eta", self.eta)):
             if value is not None:
                 base.check_density(parts, key, value, self.temperature)
+
+    def _forecast(self, parts: Parts) -> Forecast:
+        system, ratio = System.of(parts), PRECISION / (self.precision or PRECISION)
+        density = self._goal(system.basis.grid).density or base.density_at(system.basis.grid, TYPICAL_ETA)
+        return forecast.of_state(system, self.temperature, density, ratio, self.trials)
 
     def _goal(self, grid: SizeGrid, phases: int = 1) -> OnePhase:
         if self.ln_activity is not None and len(grid.share) > 1:

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from polyframe.core.errors import InputError, PolyframeError
+from polyframe.core.forecast import Forecast
 from polyframe.core.lengths import (
     lengths_in,
     mean_of,
@@ -97,6 +98,14 @@ class Plan:
         if not notes and (first := next(filter(None, means), None)):
             notes = {"scales": [mean and list(mean.in_unit_of(first).scale) for mean in means]}
         return notes | ({"swept": plain(self.written)} if self.written else {})
+
+    def forecast(self) -> Forecast | None:
+        """A sweep's is scaled up from its first, middle and last steps."""
+        if not self.steps:
+            return self.task._forecast(TaskParts(self.task, self.parts))
+        count = len(self.steps)
+        some = list(filter(None, (self.steps[k].forecast() for k in sorted({0, count // 2, count - 1}))))
+        return Forecast.of_all(some, count / len(some)) if some else None
 
     def step_label(self, index: int) -> str:
         return step_label(self.values | self.written, index)

@@ -112,7 +112,13 @@ class Policy:
     low_barrier: float = 3.0
     """Under this barrier, in kT, errors of finite size may exceed the statistical ones."""
     crystal_share: float = 0.1
-    """A liquid at its triple point has under 2% of particles with a crystal's surroundings, and this is frozen."""
+    """A box with this share of its particles in a crystal's surroundings has frozen."""
+    nucleus_share: float = 0.02
+    """A liquid at its triple point has fewer such particles, so this may be a nucleus that will grow."""
+    samples_per_nucleation: float = 10.0
+    """A liquid that outlasts this many memories has properties of its own, though it is metastable."""
+    chance_nucleations: int = 3
+    """A few may come sooner by chance."""
 
 
 POLICY = Policy()

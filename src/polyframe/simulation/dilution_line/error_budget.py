@@ -80,7 +80,7 @@ def _governed(goal: Goal, estimate: Estimate) -> dict[str, float]:
     values: Values = {name: float(value) for name, value in estimate.values.items()}
     scales = {"temperature": values["temperature"]}
     if isinstance(goal, Critical):
-        return scales | {"0.n": CRITICAL_DENSITY_LEEWAY * values["0.n"]}
+        return scales | ({"0.n": CRITICAL_DENSITY_LEEWAY * values["0.n"]} if goal.sharp_density else {})
     if "beta_p" in values:
         scales["beta_p"] = DENSITY_LEEWAY * max(values["0.n"], values["beta_p"])
     if isinstance(goal, OnePhase):

@@ -67,7 +67,7 @@ def _owing(window: Window, trials: float, longest: float, replicas: int) -> Wind
     copies = [Chain(walker=window.chains[k % len(window.chains)].walker, lag=COPY_LAG) for k in range(wanted)]
     chains = [*window.chains, *copies[len(window.chains) :]]
     spacing = np.clip(window.memory / SAMPLES_PER_MEMORY / window.sweep, *SWEEPS_PER_SAMPLE) * window.sweep
-    if window.interval > 3 * spacing and trials > 2 * window.trials:
+    if window.interval > 3 * max(spacing, window.memory / SAMPLES_PER_MEMORY) and trials > 2 * window.trials:
         # The memory has proved so short that it pays to start again, and sample more closely.
         chains = [
             attrs.evolve(c, samples=None, start=0, warmed=c.warmed + c.count * window.interval)
@@ -178,11 +178,14 @@ def _job(system: System, window: Window, chain: Chain, seed: np.random.SeedSeque
 
 
 def _after(system: System, window: Window, index: int, job: Job, leg: Leg) -> Window:
+    if leg.solid_share > POLICY.crystal_share:
+        return _thawed(window, index, leg.solid_share)
     chain, parts = window.chains[index], [window.chains[index].samples, leg.samples]
     owed = chain.owed - job.count * job.interval
     chain = attrs.evolve(
         chain,
         walker=leg.walker,
+        fallback=(chain.fallback or chain.walker) if leg.solid_share > POLICY.nucleus_share else None,
         warmed=chain.warmed + job.warm_up,
         warm_up=0 if job.survey else chain.warm_up - job.warm_up,
         owed=owed if owed >= window.interval else 0,
@@ -194,9 +197,19 @@ def _after(system: System, window: Window, index: int, job: Job, leg: Leg) -> Wi
         chains=(*window.chains[:index], chain, *window.chains[index + 1 :]),
         moves={name: (a + before[name][0], b + before[name][1]) for name, (a, b) in leg.moves.items()},
     )
-    if leg.solid_share > POLICY.crystal_share:
-        return attrs.evolve(window, failure=diagnostics.frozen(window, leg.solid_share))
     return window if leg.ln_p is None else _surveyed(window, leg.ln_p)
+
+
+def _thawed(window: Window, index: int, solid_share: float) -> Window:
+    """The window with a chain set back to before it froze, if that is rare enough for a metastable liquid to exist."""
+    allowed = POLICY.chance_nucleations + window.independent / POLICY.samples_per_nucleation
+    if window.role == "fluid" or window.nucleations >= allowed:
+        return attrs.evolve(window, failure=diagnostics.frozen(window, solid_share))
+    chains = list(window.chains)
+    chains[index] = attrs.evolve(
+        chains[index], walker=chains[index].fallback or chains[index].walker, fallback=None
+    )
+    return attrs.evolve(window, chains=tuple(chains), nucleations=window.nucleations + 1)
 
 
 def _surveyed(window: Window, ln_p: Array) -> Window:

@@ -33,7 +33,8 @@ class Chain(Record):
     """One Markov chain, whose `samples` are in equilibrium from `start` on.
 
     It needs `lag` memories to forget where it began, and has made `warmed` trials unmeasured. It still owes
-    `warm_up` such trials, and then `owed` measured ones.
+    `warm_up` such trials, and then `owed` measured ones. While its box holds a nucleus of crystal, `fallback` is
+    its last walker that had none.
     """
 
     walker: Walker
@@ -43,6 +44,7 @@ class Chain(Record):
     owed: int = 0
     samples: Samples | None = None
     start: int = 0
+    fallback: Walker | None = None
 
     @property
     def count(self) -> int:
@@ -55,7 +57,8 @@ class Window(Record):
 
     A phase's bias is a pair of walls. A valley's also flattens p(m), once the `surveys` that it is owed have found
     its weights, and must be crossed between its `marks`. The window holds about `centre` particles, and takes a
-    sample every `interval` trials. It was laid to overlap the windows numbered in `origins`.
+    sample every `interval` trials. It was laid to overlap the windows numbered in `origins`. Its
+    `nucleations` count the jobs that were dropped because they froze.
     """
 
     role: Role
@@ -73,6 +76,7 @@ class Window(Record):
     surveys: int = 0
     moves: dict[str, tuple[int, int]] = attrs.Factory(dict)
     crossings: int = 0
+    nucleations: int = 0
     failure: str | None = None
 
     @property

@@ -115,12 +115,15 @@ class Coexistence(Goal):
 class Critical(Goal):
     """Where M = m − sE, for the best s, has the critical Ising distribution (Bruce and Wilding, 1992).
 
-    Its parameters are the weight of the energy, and the mean and the ln width of M.
+    Its parameters are the weight of the energy, and the mean and the ln width of M. A precision governs its
+    temperature and, with `sharp_density`, its density too.
     """
 
     merged: ClassVar[bool] = True
     parameters: ClassVar[int] = 3
     pressure: ClassVar[bool] = False
+
+    sharp_density: bool = False
 
     def shape(self, order: Array, energy: Array, parameters: Array) -> Values:
         mixing, mean, ln_width = parameters

@@ -10,6 +10,7 @@ from polyframe.core.result import Result
 from polyframe.core.results import CriticalPointResult, Curve, VolumeEstimate
 from polyframe.core.task import Context, Parts
 from polyframe.simulation.dilution_line.campaign import Campaign, Point, Start
+from polyframe.simulation.dilution_line.error_budget import CRITICAL_DENSITY_LEEWAY
 from polyframe.simulation.dilution_line.iteration import pursue
 from polyframe.simulation.dilution_line.starting_point import across_valley, two_phases
 from polyframe.simulation.ensemble.system import System
@@ -68,7 +69,7 @@ class CriticalPoint(base.SimulationTask):
         volumes = np.sort(self.volumes or (context.sampler.volume,)).astype(float)
         shares = volumes**COST_EXPONENT / np.sum(volumes**COST_EXPONENT)
         tasks = [
-            CriticalBox(
+            SharpCriticalBox(
                 sampler=attrs.evolve(context.sampler, volume=volume),
                 trials=self.trials and self.trials * share,
                 # The default is left out, so that tasks which take it for granted share the result.
@@ -107,29 +108,50 @@ class BoxCriticalPoint(Result):
 
 @attrs.frozen(kw_only=True)
 class CriticalBox(base.SimulationTask):
-    """The apparent critical point in the sampler's volume, which other tasks share."""
+    """The apparent critical point in the sampler's volume, which other tasks share for its temperature."""
 
     def run(self, context: Context) -> BoxCriticalPoint:
         system = System.of(context)
         campaign, point = critical_search(context, system, self.precision or PRECISION, self._budget)
-        measurement = point.measurement
-        assert measurement is not None
-        order = measurement.curve("p_order")
-        estimate = VolumeEstimate(
-            **measurement.pairs("temperature", "mixing"),
-            **measurement.pairs("n", "eta", of="0."),
-            volume=system.volume,
-            order_parameter=order,
-            ising=Curve(x=order.x, value=ising.density(order.x)),
-            diagnostics=measurement.diagnostics,
+        return _of_box(system, campaign, point, context.cpu_seconds)
+
+
+@attrs.frozen(kw_only=True)
+class SharpCriticalBox(base.SimulationTask):
+    """The same, run on until its density is precise too, which in a sticky fluid takes several times as long."""
+
+    def run(self, context: Context) -> BoxCriticalPoint:
+        box: BoxCriticalPoint = context.result(CriticalBox(trials=self.trials, precision=self.precision))
+        system, precision = System.of(context), self.precision or PRECISION
+        if self.trials or (box.estimate.n_err or 0) <= CRITICAL_DENSITY_LEEWAY * precision * box.estimate.n:
+            return box
+        start = inheritance.in_basis(box.start, system.basis)
+        point = Point(goal=Critical(sharp_density=True), position=start.position, precision=precision)
+        campaign, point = _reached(
+            context, system, Campaign(windows=start.windows, trials=box.trials), point, self._budget
         )
-        return BoxCriticalPoint(
-            estimate=estimate,
-            start=_last_windows(campaign, point),
-            warnings=point.warnings + _misfit(order),
-            trials=campaign.trials,
-            cpu_seconds=context.cpu_seconds,
-        )
+        return _of_box(system, campaign, point, box.cpu_seconds + context.cpu_seconds)
+
+
+def _of_box(system: System, campaign: Campaign, point: Point, cpu_seconds: float) -> BoxCriticalPoint:
+    measurement = point.measurement
+    assert measurement is not None
+    order = measurement.curve("p_order")
+    estimate = VolumeEstimate(
+        **measurement.pairs("temperature", "mixing"),
+        **measurement.pairs("n", "eta", of="0."),
+        volume=system.volume,
+        order_parameter=order,
+        ising=Curve(x=order.x, value=ising.density(order.x)),
+        diagnostics=measurement.diagnostics,
+    )
+    return BoxCriticalPoint(
+        estimate=estimate,
+        start=_last_windows(campaign, point),
+        warnings=point.warnings + _misfit(order),
+        trials=campaign.trials,
+        cpu_seconds=cpu_seconds,
+    )
 
 
 def critical_search(
@@ -154,7 +176,13 @@ def critical_search(
         campaign, point = critical_search(context, scout, None, SCOUT_SHARE * budget)
         start, trials = _scaled_up(campaign, point, scout, system), campaign.trials
     point = Point(goal=Critical(), position=start.position, precision=precision)
-    campaign = pursue(context, system, Campaign(windows=start.windows, trials=trials), [point], budget)
+    return _reached(context, system, Campaign(windows=start.windows, trials=trials), point, budget)
+
+
+def _reached(
+    context: Context, system: System, campaign: Campaign, point: Point, budget: float
+) -> tuple[Campaign, Point]:
+    campaign = pursue(context, system, campaign, [point], budget)
     if failure := campaign.points[0].failure:
         raise ConvergenceError(f"No critical point was found in V = {system.volume:g}: {failure}.")
     return campaign, campaign.points[0]
@@ -192,7 +220,7 @@ def _last_windows(campaign: Campaign, point: Point) -> Start:
     return Start(windows=tuple(windows), position=attrs.evolve(point.position, windows=(0, 1)))
 
 
-def _attempt(context: Context, task: CriticalBox) -> str:
+def _attempt(context: Context, task: SharpCriticalBox) -> str:
     try:
         context.result(task)
     except ConvergenceError as error:

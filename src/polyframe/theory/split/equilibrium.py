@@ -17,6 +17,9 @@ from polyframe.theory.tabulation import Table, beta_p
 
 _MOST_ROUNDS = 60
 
+# A step costs as the cube of the number of phases, so a longer cascade would take hours.
+_MOST_PHASES = 20
+
 # A phase that is thinner than the sample by this factor.
 _VACUUM = 1e-12
 
@@ -33,6 +36,11 @@ def equilibrium(sample: Sample) -> Partition:
                     "A phase is unstable, but so near a critical point that its parts cannot be told apart."
                 )
             return partition
+        if len(partition.phases) >= _MOST_PHASES:
+            raise ConvergenceError(
+                f"The parent splits into more than {_MOST_PHASES} phases, each of a narrow range of sizes. Lower its "
+                "cutoff or the density, or raise the temperature."
+            )
         partition = minimise(_with_phase(partition, partition.phases.index(plane.reference), newcomer))
     raise ConvergenceError(
         f"New phases still appeared after {_MOST_ROUNDS} rounds, when there were {len(partition.phases)}."

@@ -16,7 +16,9 @@ from polyframe.simulation import CloudShadow, State, reweight
 from polyframe.simulation.dilution_line import allocation
 from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.ensemble.microstates import Samples
+from polyframe.simulation.multicanonical import schedule
 from polyframe.simulation.multicanonical.chains import examined
+from polyframe.simulation.multicanonical.jobs import Job, Leg
 from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
 
 
@@ -170,6 +172,21 @@ def test_a_series_that_never_equilibrates_has_no_usable_samples(drift):
         Window(role="fluid", fields=fields, boost=np.zeros(1), centre=100, memory=9, chains=(chain,))
     )
     assert window.independent < 2.5 if drift else window.independent == pytest.approx(4000 / 9, rel=0.3)
+
+
+@pytest.mark.parametrize(("role", "survived"), [("liquid", 3), ("fluid", 0)])
+def test_a_liquid_that_freezes_is_set_back_only_a_few_times(role, survived):
+    fields = Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1))
+    clear, seeded, solid = (Walker(configuration=name) for name in ("clear", "seeded", "solid"))
+    chains = (Chain(walker=clear, lag=0.0),)
+    window = Window(role=role, fields=fields, boost=np.zeros(1), centre=100, memory=9, chains=chains)
+    job = Job(system=None, fields=fields, bias=None, walker=clear, seed=None)
+    for _ in range(survived):
+        window = schedule._after(None, window, 0, job, Leg(walker=seeded, solid_share=0.05))
+        assert window.walker is seeded
+        window = schedule._after(None, window, 0, job, Leg(walker=solid, solid_share=0.3))
+        assert (window.walker, window.failure) == (clear, None)
+    assert "frozen" in schedule._after(None, window, 0, job, Leg(walker=solid, solid_share=0.3)).failure
 
 
 @pytest.mark.validate

@@ -143,6 +143,26 @@ def test_amplitude_dispersity_puts_the_critical_point_below_the_top():
     assert curve.maximum.n < curve.critical.n
 
 
+def test_a_shadow_in_the_far_tail_and_a_liquid_near_its_critical_point_are_those_of_a_larger_box():
+    fluid = {"parent": Schulz(z=50, lower=0.5, cutoff=1.6), "potential": LJAmplitude(), "workers": 2}
+    small, large = (simulate(CloudShadow(temperatures=[1.3]), volume=v, **fluid) for v in (1000, 3375))
+    assert any("liquid cloud point" in line and "finite-size" in line for line in small.warnings)
+    # The smaller box has errors of finite size, of which it warns.
+    for one, other in zip(small.points, large.points, strict=True):
+        assert z_score(one.cloud, "n", other.cloud.n, 0.015 * other.cloud.n) < 4
+        assert z_between(one.shadow, other.shadow, "mean") < 4
+
+
+@pytest.mark.parametrize(("width", "temperature", "density"), [(1.1, 0.4780, 0.478), (1.05, 0.3660, 0.513)])
+def test_narrow_wells_are_largo_miller_and_sciortinos(width, temperature, density):
+    """J. Chem. Phys. 128, 134513 (2008). These liquids are metastable."""
+    critical = simulate(
+        CriticalPoint(precision=0.003), potential=SquareWell(width=width), workers=2, volume=512
+    )
+    assert z_score(critical, "temperature", temperature, 0.0005) < 4
+    assert z_score(critical, "n", density, 0.005) < 4
+
+
 def test_above_tc_both_gas_points_are_found():
     task, parent = CloudShadow(temperatures=[1.392], precision=0.005), Schulz(z=50, lower=0.5, cutoff=1.4)
     result = simulate(task, parent=parent, potential=LJAmplitude(), workers=2, volume=3375)

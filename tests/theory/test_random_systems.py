@@ -162,6 +162,11 @@ def test_extreme_systems_are_solved(index, tmp_path):
     assert not sweep([index], tmp_path)[0]
 
 
+def test_a_phase_too_minute_to_place_is_named_as_the_cause(tmp_path):
+    (failure,) = sweep([596], tmp_path)[0][596]
+    assert "lost in rounding" in failure
+
+
 @pytest.mark.validate
 def test_1000_random_systems_have_no_wrong_answer_and_99_percent_converge(tmp_path):
     failures, tally = sweep(range(1000), tmp_path)

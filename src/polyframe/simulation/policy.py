@@ -105,6 +105,10 @@ class Policy:
     # Telling phases apart.
     two_phases: float = 1.5
     """The kurtosis of p(m) at equal weights is 1.6 at a critical point, and below this the phases are distinct."""
+    well_below: float = 0.98
+    """Below this share of Tc there are two phases, whatever a small box shows."""
+    merging: float = 1.7
+    """They are then measured up to this kurtosis. Beside a sloping critical point it stays near 1.6 far below Tc."""
     one_phase: float = 2.2
     """Above this kurtosis even a short run shows that there is only one. A Gaussian has 3."""
     subcritical: float = 1.35
@@ -119,6 +123,10 @@ class Policy:
     """A liquid that outlasts this many memories has properties of its own, though it is metastable."""
     chance_nucleations: int = 3
     """A few may come sooner by chance."""
+
+    def distinct(self, subcritical: bool) -> float:
+        """The kurtosis below which two phases are measured."""
+        return self.merging if subcritical else self.two_phases
 
 
 POLICY = Policy()

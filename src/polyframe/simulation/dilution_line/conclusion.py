@@ -50,7 +50,7 @@ def concluded(system: System, pool: Pool, point: Point, assessment: Assessment, 
         warnings.append(
             f"the sizes differ from the parent's by up to {found.diagnostics.parent_deviation:.1f} standard errors"
         )
-    if isinstance(goal, Coexistence) and found.values["kurtosis"] >= POLICY.two_phases:
+    if isinstance(goal, Coexistence) and found.values["kurtosis"] >= POLICY.distinct(point.subcritical):
         return attrs.evolve(point, failure=diagnostics.TOO_CLOSE)
     if isinstance(goal, OnePhase) and goal.density and _kurtosis(found, system) < SPLIT:
         return attrs.evolve(point, failure=diagnostics.SWINGS)

@@ -25,7 +25,8 @@ class Status:
     `independent` counts the samples of its least sampled phase, and `need` is its largest variance over the one
     asked for. The errors are `trusted` if every window that matters is long enough. `kurtosis` is a lower bound on
     that of p(m), for a goal that wants two distinct phases and that cooling will not bring nearer. The point is
-    `saturated` if longer runs could not be stored, and `last` if no trials are left.
+    `subcritical` if it is known to have them, `saturated` if longer runs could not be stored, and `last` if no trials
+    are left.
     """
 
     reached: bool = True
@@ -38,13 +39,14 @@ class Status:
     kurtosis: float = 1.0
     moves: int = 0
     rounds: int = 0
+    subcritical: bool = False
     saturated: bool = False
     last: bool = False
 
 
 def decide(status: Status, policy: Policy = POLICY) -> Action:
     """With no `need`, the point is only to be found."""
-    if status.kurtosis > (policy.two_phases if status.reached else policy.one_phase):
+    if status.kurtosis > (policy.distinct(status.subcritical) if status.reached else policy.one_phase):
         return Action.ONE_PHASE
     found = status.reached and status.suit
     if status.last:

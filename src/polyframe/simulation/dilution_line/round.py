@@ -140,6 +140,7 @@ class Round:
             kurtosis=kurtosis,
             moves=point.moves,
             rounds=self._campaign.rounds,
+            subcritical=point.subcritical,
             last=self._last,
         )
         if errors is None or errors.shares is None or status.need is None:

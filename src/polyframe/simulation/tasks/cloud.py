@@ -17,6 +17,7 @@ from polyframe.simulation.dilution_line import tracking
 from polyframe.simulation.dilution_line.campaign import Campaign, Point
 from polyframe.simulation.dilution_line.iteration import pursue
 from polyframe.simulation.ensemble.system import System
+from polyframe.simulation.policy import POLICY
 from polyframe.simulation.tasks import base, forecast, inheritance
 from polyframe.simulation.tasks.opening import Opening, open_task
 from polyframe.simulation.tasks.snapshots import of_both_phases
@@ -141,10 +142,16 @@ class CloudShadow(base.SimulationTask):
             below = sorted(
                 set(temperatures) - set(above) - {point.temperature for point in known}, reverse=True
             )
-            goals = [tracking.cloud_goal(liquid, temperature=t) for t in below]
-            points += tracking.in_train(
-                [Point(goal=goal, position=position, precision=precision) for goal in goals], len(points)
-            )
+            train = [
+                Point(
+                    goal=tracking.cloud_goal(liquid, temperature=t),
+                    position=position,
+                    precision=precision,
+                    subcritical=not self._whole and t < POLICY.well_below * ceiling,
+                )
+                for t in below
+            ]
+            points += tracking.in_train(train, len(points))
         return campaign, points
 
     def _arch(

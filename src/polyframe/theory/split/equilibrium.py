@@ -20,6 +20,9 @@ _MOST_ROUNDS = 60
 # A step costs as the cube of the number of phases, so a longer cascade would take hours.
 _MOST_PHASES = 20
 
+# The share of the volume below which a new phase may gain less than the rounding of the total.
+_MINUTE = 1e-9
+
 # A phase that is thinner than the sample by this factor.
 _VACUUM = 1e-12
 
@@ -41,7 +44,14 @@ def equilibrium(sample: Sample) -> Partition:
                 f"The parent splits into more than {_MOST_PHASES} phases, each of a narrow range of sizes. Lower its "
                 "cutoff or the density, or raise the temperature."
             )
-        partition = minimise(_with_phase(partition, partition.phases.index(plane.reference), newcomer))
+        larger = _with_phase(partition, partition.phases.index(plane.reference), newcomer)
+        partition = minimise(larger)
+    if larger.fractions[-1] < _MINUTE:
+        raise ConvergenceError(
+            f"Beside {len(partition.phases)} phases, one more with η = {larger.phases[-1].eta:.3g} would form from "
+            "one of the parent's far tails, but in so minute an amount that its gain is lost in rounding. Lower the "
+            "parent's cutoff, or raise its `lower`."
+        )
     raise ConvergenceError(
         f"New phases still appeared after {_MOST_ROUNDS} rounds, when there were {len(partition.phases)}."
     )

@@ -86,7 +86,7 @@ def wells(rows):
     """Critical points of square wells of one size, with B₂ over that of the cores."""
     for k in rows or range(len(WIDTHS)):
         width = WIDTHS[k]
-        found, seconds, failure = timed(CriticalPoint(), Monodisperse(), SquareWell(width), 343)
+        found, seconds, failure = timed(CriticalPoint(), Monodisperse(), SquareWell(width), 512)
         if found is None:
             row(width, f"{seconds:.0f}", failure)
             continue

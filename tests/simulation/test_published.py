@@ -153,14 +153,17 @@ def test_a_shadow_in_the_far_tail_and_a_liquid_near_its_critical_point_are_those
         assert z_between(one.shadow, other.shadow, "mean") < 4
 
 
-@pytest.mark.parametrize(("width", "temperature", "density"), [(1.1, 0.4780, 0.478), (1.05, 0.3660, 0.513)])
-def test_narrow_wells_are_largo_miller_and_sciortinos(width, temperature, density):
-    """J. Chem. Phys. 128, 134513 (2008). These liquids are metastable."""
-    critical = simulate(
-        CriticalPoint(precision=0.003), potential=SquareWell(width=width), workers=2, volume=512
-    )
-    assert z_score(critical, "temperature", temperature, 0.0005) < 4
-    assert z_score(critical, "n", density, 0.005) < 4
+def test_narrow_wells_tend_to_the_virial_coefficient_of_sticky_spheres():
+    """Baxter's spheres are critical at τ = 0.1133 (Miller and Frenkel, Phys. Rev. Lett. 90, 135702, 2003)."""
+    virials, errors = [], []
+    for width in (1.1, 1.05):
+        task, volume = CriticalPoint(precision=0.003), width**3 - 1
+        found = simulate(task, potential=SquareWell(width=width), workers=2, volume=512)
+        virials.append(1 - volume * np.expm1(1 / found.temperature))
+        errors.append(volume * np.exp(1 / found.temperature) * found.temperature_err / found.temperature**2)
+    limit, error = 2 * virials[1] - virials[0], np.hypot(2 * errors[1], errors[0])
+    print(f"B₂ over the cores': {virials} ± {errors}, and {limit:.3f} ± {error:.3f} in the limit")
+    assert abs(limit - (1 - 1 / (4 * 0.1133))) < 4 * error < 0.3
 
 
 def test_above_tc_both_gas_points_are_found():

@@ -75,7 +75,10 @@ class Pool:
         parts = [joined(chains) for chains in kept.values()]
         vectors = np.array([window.sampled_fields.vector for window in chosen])
         ln_bias = _bias_table(chosen, max(int(part.macrostate.max()) for part in parts) + 1)
-        runs = [_run(k, window, parts[k], vectors, ln_bias) for k, window in enumerate(chosen)]
+        near = np.array([_within_reach(k, part, vectors, ln_bias) for k, part in enumerate(parts)])
+        # Unless each of two windows allows for the other, the samples that they share count twice.
+        near |= near.T
+        runs = [_run(*each, vectors, ln_bias) for each in zip(chosen, parts, near, strict=True)]
         mixture, samples = mbar.mix(runs), joined(parts)
         worth = np.concatenate([run.worth for run in runs])
         cluster = -1 - np.arange(len(windows))
@@ -137,14 +140,19 @@ def _bias_table(windows: Sequence[Window], size: int) -> Array:
     return np.column_stack([window.bias.at(states) if window.bias else np.zeros(size) for window in windows])
 
 
-def _run(own: int, window: Window, samples: Samples, vectors: Array, ln_bias: Array) -> mbar.Run:
-    """A window's samples, as seen from each window that might have drawn them."""
-    every, m = conjugates(samples), samples.macrostate
-    allowed = np.flatnonzero(np.isfinite(ln_bias[m.min() : m.max() + 1]).any(axis=0))
-    distance = (every[:: len(m) // PROBES + 1] @ (vectors[allowed] - vectors[own]).T).std(axis=0)
+def _within_reach(own: int, samples: Samples, vectors: Array, ln_bias: Array) -> Mask:
+    """The windows that might have drawn this one's samples. A bias can make up for very different fields."""
+    probes, m = rows(samples, slice(None, None, len(samples.energy) // PROBES + 1)), samples.macrostate
+    ln_factor = conjugates(probes) @ vectors.T + ln_bias[probes.macrostate]
+    distance = np.ma.masked_invalid(ln_factor - ln_factor[:, [own]]).std(axis=0).filled(0)
+    allowed = np.isfinite(ln_bias[m.min() : m.max() + 1]).any(axis=0)
+    return np.asarray(allowed & (distance < NEIGHBOURHOOD))
 
-    neighbours = allowed[distance < NEIGHBOURHOOD]
-    ln_factor = every @ vectors[neighbours].T + ln_bias[:, neighbours][m]
+
+def _run(window: Window, samples: Samples, near: Mask, vectors: Array, ln_bias: Array) -> mbar.Run:
+    """A window's samples, as seen from each of the windows `near` it."""
+    neighbours, m = np.flatnonzero(near), samples.macrostate
+    ln_factor = conjugates(samples) @ vectors[neighbours].T + ln_bias[:, neighbours][m]
     return mbar.Run(ln_factor, neighbours, np.full(len(m), window.independent / len(m)))
 
 

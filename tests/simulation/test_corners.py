@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from polyframe_colloids import HardSphere, SquareWell
-from scipy import integrate, signal
+from scipy import integrate, signal, special
 from simulation.fluids import NARROW, simulate, z_between, z_score
 
 import polyframe as pf
@@ -14,12 +14,14 @@ from polyframe.parents import Mixture, Monodisperse
 from polyframe.potentials import LJAmplitude
 from polyframe.simulation import CloudShadow, State, reweight
 from polyframe.simulation.dilution_line import allocation
-from polyframe.simulation.ensemble.chemical_potential import Fields
-from polyframe.simulation.ensemble.microstates import Samples
+from polyframe.simulation.ensemble.chemical_potential import Fields, make_basis
+from polyframe.simulation.ensemble.microstates import Bias, Samples
+from polyframe.simulation.ensemble.sizes import size_grid
 from polyframe.simulation.multicanonical import schedule
 from polyframe.simulation.multicanonical.chains import examined
 from polyframe.simulation.multicanonical.jobs import Job, Leg
 from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
+from polyframe.simulation.reweighting.samples import Pool
 
 
 @attrs.frozen
@@ -172,6 +174,27 @@ def test_a_series_that_never_equilibrates_has_no_usable_samples(drift):
         Window(role="fluid", fields=fields, boost=np.zeros(1), centre=100, memory=9, chains=(chain,))
     )
     assert window.independent < 2.5 if drift else window.independent == pytest.approx(4000 / 9, rel=0.3)
+
+
+def test_a_flat_window_and_a_narrow_one_at_far_other_fields_give_an_ideal_gas():
+    random, states = np.random.default_rng(1), np.arange(30)
+    basis = make_basis(size_grid(Monodisperse(), 1), "n")
+
+    def window(m, ln_count, bias):
+        samples = Samples(energy=0.0 * m, macrostate=m, moments=m[:, None] * 1.0, counts=m[:, None])
+        chains, fields = (Chain(walker=Walker(), lag=0.0, samples=samples),), basis.ideal(1.0, ln_count)
+        return Window(
+            role="gas", fields=fields, boost=np.zeros(1), bias=bias, centre=1, memory=1, chains=chains
+        )
+
+    flat = Bias(first=0, ln_weights=special.gammaln(states + 1) - 5 * states)
+    windows = [
+        window(random.integers(30, size=40_000), 5.0, flat),
+        window(random.poisson(1, 10_000), 0.0, None),
+    ]
+    pool = Pool.of(basis, 1.0, windows)
+    weights = np.exp(pool.ln_weights(windows[1].fields, np.arange(50_000)))
+    assert abs(weights @ pool.order / weights.sum() - 1) < 4 / np.sqrt(10_000)
 
 
 @pytest.mark.parametrize(("role", "survived"), [("liquid", 3), ("fluid", 0)])

@@ -233,6 +233,16 @@ def test_cold_liquid_is_nists(temperature, gas, liquid):
     assert z_score(result.points[0].shadow, "n", liquid) < 4
 
 
+def test_a_cold_liquid_does_not_lag_on_its_way_down():
+    """Its free energy is carried through a dozen short windows, which one seed cannot show to be in equilibrium."""
+    task = CloudShadow(temperatures=[0.8])
+    gases = [simulate(task, workers=2, seed=seed, **NIST).points[0].cloud for seed in range(100, 116)]
+    z = np.array([(gas.n - 0.0061007) / gas.n_err for gas in gases])
+    print(f"mean z = {z.mean():.2f}, rms z = {np.sqrt(np.mean(z**2)):.2f}")
+    assert abs(z.mean()) < 4 / np.sqrt(len(z))
+    assert np.mean(z**2) < 1 + 4 * np.sqrt(2 / len(z))
+
+
 def test_at_coexistence_an_activity_gives_both_phases_their_weight():
     # The reference's liquid at this activity has n = 0.6532, and the gas is nearly as stable.
     state = simulate(State(temperature=1.0, ln_activity=float(np.log(0.032)), precision=0.02), volume=343)

@@ -17,8 +17,9 @@ from polyframe.simulation.reweighting.conditions import Critical
 VALLEY_COST = 0.85
 # Where the gas is thinner than this share of the liquid, droplets and bubbles make the valley far slower than that.
 THINNEST_GAS = 0.06
-# A valley's windows are links of one chain, so each matters at the share that about this many would have together.
-VALLEY_WINDOWS = 20
+# The windows across a valley, or along a liquid's way, are links of one chain. So each matters at the share that about
+# this many would have together.
+LINKS = 20
 # What each window down to an empty box costs, in memories of the phase, with its survey and its share of the planning.
 EMPTYING_COST = 200
 # Each move that does not reach a nearby goal is followed by a run this much longer, as the miss may be noise.
@@ -86,7 +87,7 @@ class Allocation:
         """The windows that matter to these variances, and are too short for their own part to be known."""
         shares, windows = self._on_own_route(point, variances), self.windows[: self.sampled]
         least = [
-            POLICY.major_share / (VALLEY_WINDOWS if window.role == "valley" else 1) for window in windows
+            POLICY.major_share / (LINKS if window.role in ("valley", "liquid") else 1) for window in windows
         ]
         major = (shares > shares.sum(axis=1).max() * np.array(least)).any(axis=0)
         return [k for k in np.flatnonzero(major).tolist() if windows[k].independent < POLICY.trusted_samples]

@@ -54,7 +54,7 @@ def slowed_like(windows: list[Window], number: int) -> None:
         origin, least = windows[k], window.memory_at(windows[k].centre) / SLOWING
         if (
             origin.role == window.role != "valley"
-            and origin.independent < POLICY.trusted_samples
+            and origin.independent < POLICY.mature_samples
             and origin.memory < least
         ):
             origin = attrs.evolve(origin, memory=least)

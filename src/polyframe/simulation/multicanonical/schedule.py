@@ -152,8 +152,9 @@ def advanced(context: Context, system: System, windows: Sequence[Window]) -> tup
     for w in sorted({w for w, _ in jobs}):
         if not after[w].owed and not after[w].failure:
             after[w] = _reviewed(system, after[w])
-            if after[w].independent >= POLICY.trusted_samples:
-                slowed_like(after, w)
+    for w in range(len(after)):
+        if after[w].independent >= POLICY.trusted_samples and not after[w].owed:
+            slowed_like(after, w)
     return tuple(after), sum(job.trials for job in jobs.values())
 
 

@@ -19,6 +19,8 @@ from polyframe.simulation.multicanonical.windows import (
     Walker,
     Window,
     first_chain,
+    joined,
+    rows,
     walls,
 )
 from polyframe.simulation.tasks.critical import BoxCriticalPoint
@@ -47,34 +49,62 @@ _PRIVATE = {
 
 
 def upgrade(pieces: list[tuple[Place, Node]]) -> tuple[Any, ...]:
-    """The finished points among the pieces of a task, and a start from each search that was under way.
-
-    The answers of single jobs are left out, as they do not say at which fields they were made.
-    """
+    """The finished points among the pieces of a task, and a start from each search that was under way."""
     found: dict[Place, list[Any]] = {}
+    jobs = {place: node for place, node in pieces if place[-2:-1] and place[-2].startswith("map")}
     for place, node in pieces:
-        if place[-2:-1] and place[-2].startswith("map"):
+        if place in jobs:
             continue
-        values = list(_carried(decode(_plain(node))))
+        # Those of the step that was under way, which are named by that step, their call and their number.
+        later = sorted(
+            (key for key in jobs if key[:-3] == place), key=lambda key: int(key[-2].removeprefix("map"))
+        )
+        values = list(_carried(decode(_plain(node)), [decode(_plain(jobs[key])) for key in later]))
         if values:
             # A piece inside another has the same samples, and more.
             found = {key: kept for key, kept in found.items() if place[: len(key)] != key} | {place: values}
     return tuple(value for values in found.values() for value in values)
 
 
-def _carried(value: Any) -> Iterator[Finished | Start]:
+def _carried(value: Any, legs: list[Any]) -> Iterator[Finished | Start]:
     if isinstance(value, tuple):
         for item in value:
-            yield from _carried(item)
+            yield from _carried(item, legs)
     elif isinstance(value, dict):
         if answers := value.get("points") or value.get("states"):
             yield Finished(answers=answers, warnings=value["warnings"])
         run = value if "strands" in value else value.get("run")
         # The step functions of μ(σ) that went beyond the polynomials were not stored with a checkpoint.
         if run and len(run["fields"]["coefficients"]) <= DEGREE + 1:
-            yield _from_run(run, _fields(run["fields"]))
+            strands = [_lengthened(strand, run["strands"], legs) for strand in run["strands"]]
+            yield _from_run(run | {"strands": strands}, _fields(run["fields"]))
         elif value.get("chart"):
             yield _from_chart(value["chart"])
+
+
+def _lengthened(strand: dict[str, Any], strands: list[dict[str, Any]], legs: list[Any]) -> dict[str, Any]:
+    """The strand with the samples of the jobs that were lengthening it, which is most of a run's last stage.
+
+    A job does not say where it ran. But its walker has the `sweeps` that were last measured for its strand.
+    """
+    sweeps = strand["walker"]["sweeps"]
+    own = [
+        leg
+        for leg in legs
+        if isinstance(leg, dict) and leg.get("samples") and leg["walker"]["sweeps"] == sweeps
+    ]
+    if not own or not strand.get("samples") or sum(one["walker"]["sweeps"] == sweeps for one in strands) > 1:
+        return strand
+    interval = own[0]["trials"] // len(own[0]["samples"].energy)
+    step = max(interval // strand["interval"], 1)
+    return strand | {
+        "samples": joined(
+            [rows(strand["samples"], slice(None, None, step)), *(leg["samples"] for leg in own)]
+        ),
+        "start": strand["start"] // step,
+        "interval": interval,
+        "walker": own[-1]["walker"],
+    }
 
 
 def upgrade_result(node: Node, count: int | None = None) -> Node:

@@ -253,6 +253,15 @@ class Solution:
         return attrs.evolve(fields, beta=1 / problem.goal.temperature) if exact else fields  # type: ignore[operator]
 
 
+def _stride(trial: Trial) -> float:
+    """How far the response is linear. Phases that nearly touch have no barrier, and would slide into each other."""
+    stride = POLICY.stride * np.sqrt(max(float(trial.averages[k, "sums"][0]) for k in trial.parts))
+    if len(trial.parts) > 1:
+        means, squares = np.array([trial.averages[k, "order"][:2] for k in trial.parts]).T
+        stride = min(stride, np.ptp(means) / np.sqrt(np.abs(squares - means**2) + 1).sum())
+    return float(max(stride, POLICY.shortest_stride))
+
+
 def solve(problem: Problem) -> Solution:
     first = trial = Trial.at(problem, np.zeros(problem.unknowns))
     count, tolerance = len(problem.terms.vectors), FITTED if problem.goal.parameters else EXACT
@@ -269,9 +278,8 @@ def solve(problem: Problem) -> Solution:
                 break
             trial = Trial.at(problem, shift)
     leap = first.step
-    particles = max(float(first.averages[k, "sums"][0]) for k in first.parts)
     excess = max(
-        problem.distance(leap) / max(POLICY.stride * np.sqrt(particles), POLICY.shortest_stride),
+        problem.distance(leap) / _stride(first),
         abs(problem.change(leap)[-1]) / problem.fields.beta / POLICY.largest_cooling,
         problem.jump(leap) / POLICY.largest_jump,
     )

@@ -13,6 +13,7 @@ from polyframe.theory.cloud.onsets import Boundary, Line, Survey, tested
 from polyframe.theory.criticality import spinodal
 from polyframe.theory.criticality.critical import critical_points
 from polyframe.theory.fluid import Fluid
+from polyframe.theory.stability.tangent_plane import Enquiry, pursue
 
 # The densities at which the parent is tested, as shares of the jamming limit, or of the model's own end.
 _SCAN = np.concatenate([[1e-12, 1e-6, 1e-4, 1e-3, 3e-3, 0.01, 0.02, 0.04], np.linspace(0.07, 1, 21)])
@@ -61,18 +62,21 @@ class Isotherm:
         if not any(map(point.is_same, self.points)):
             self.points.append(point)
 
-    def complete(self) -> None:
+    def completing(self) -> Enquiry:
         """Add every boundary up to the jamming limit, and beyond it the far end of the first region."""
         fluid = self.line.fluid
         limit = min(fluid.conventions.jamming_limit / fluid.mean_volume, fluid.densest)
         # Just below a peak of the spinodal, the unstable range is narrow.
         peaks = [peak.density for peak in spinodal.peaks(fluid) if peak.density < limit]
-        self.survey = Survey(self.line, self.points).extend(np.log([*peaks, *limit * _SCAN]).tolist())
+        self.survey = Survey(self.line, self.points)
+        yield from self.survey.extending(np.log([*peaks, *limit * _SCAN]).tolist())
         for ln_density in _THIN:
             if not self.survey.ends_stable[0]:
-                self.survey.extend([ln_density])
+                yield from self.survey.extending([ln_density])
         if len(self.points) < 2 and len(self.survey.boundaries) < 2 and not self.survey.ends_stable[1]:
-            self.survey.extend([math.log(each) for each in fluid.spread_out(_SCAN) if each > limit])
+            yield from self.survey.extending(
+                [math.log(each) for each in fluid.spread_out(_SCAN) if each > limit]
+            )
         for boundary in self.survey.boundaries:
             self._add(boundary)
 
@@ -96,18 +100,18 @@ def isotherms(
     found = [Isotherm(fluid, t, curves) for t in temperatures]
     surveyed = sorted({*range(0, len(found), _STRIDE if close else 1), len(found) - 1})
     _test([found[index] for index in surveyed])
-    for index in surveyed:
-        found[index].complete()
+    pursue(found[index].completing() for index in surveyed)
     between = [(index, left, right) for left, right in pairwise(surveyed) for index in range(left + 1, right)]
     for index, _, _ in between:
         found[index].carry_over(found[index - 1])
     _test([found[index] for index, _, _ in between])
-    for index, left, right in between:
-        if (
-            not found[left].pattern == found[index].pattern == found[right].pattern
-            or not found[index].pattern[-1]
-        ):
-            found[index].complete()
+    pursue(
+        found[index].completing()
+        for index, left, right in between
+        if not (
+            found[left].pattern == found[index].pattern == found[right].pattern and found[index].pattern[-1]
+        )
+    )
     return found
 
 

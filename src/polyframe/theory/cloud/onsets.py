@@ -13,7 +13,14 @@ import numpy as np
 
 from polyframe.theory.cloud.coexistence import DENSITY, TEMPERATURE, Coexistence, solve_at
 from polyframe.theory.fluid import Fluid, State
-from polyframe.theory.stability.tangent_plane import TangentPlane, Trial, lowest_below, other_minima
+from polyframe.theory.stability.tangent_plane import (
+    Enquiry,
+    TangentPlane,
+    Trial,
+    lowest_of,
+    other_minima,
+    pursue,
+)
 
 # In ln ρ or ln t: places this close are one, and a gap this narrow that holds no shadow is a failure.
 _SAME_PLACE = 1e-7
@@ -70,6 +77,15 @@ class Boundary(NamedTuple):
     def untested(cls, line: Line, pair: Coexistence) -> "Boundary":
         return cls(pair, line.place(pair), line.slope(pair.cloud, pair.shadow) < 0)
 
+    @property
+    def plane(self) -> TangentPlane:
+        return TangentPlane([self.pair.cloud, self.pair.shadow])
+
+    def judged(self, minima: Sequence[Trial]) -> "Boundary":
+        """The boundary with any third phase, from the other minima of its plane."""
+        third = lowest_of(minima)
+        return self._replace(third=third and third.state)
+
     def is_same(self, other: "Boundary") -> bool:
         tilts = self.pair.tilt - other.pair.tilt
         return abs(self.place - other.place) < _SAME_PLACE and bool(
@@ -78,10 +94,7 @@ class Boundary(NamedTuple):
 
 
 def tested(boundaries: Sequence[Boundary]) -> list[Boundary]:
-    thirds = lowest_below([TangentPlane([each.pair.cloud, each.pair.shadow]) for each in boundaries])
-    return [
-        each._replace(third=third and third.state) for each, third in zip(boundaries, thirds, strict=True)
-    ]
+    return list(map(Boundary.judged, boundaries, other_minima([each.plane for each in boundaries])))
 
 
 class _Event(NamedTuple):
@@ -115,9 +128,13 @@ class Survey:
 
     def extend(self, places: Sequence[float]) -> "Survey":
         """Find every boundary among these places and the earlier ones."""
+        pursue([self.extending(places)])
+        return self
+
+    def extending(self, places: Sequence[float]) -> Enquiry:
         refining = False
         while places:
-            self._sample(places, refining)
+            yield from self._sample(places, refining)
             places, refining = [], True
             for left, right in pairwise(self._events()):
                 gap = (left.place, right.place)
@@ -127,7 +144,6 @@ class Survey:
                     places += np.linspace(*gap, 5)[1:-1].tolist()
                 else:
                     self._give_up(gap)
-        return self
 
     def _give_up(self, gap: tuple[float, float]) -> None:
         self._closed.append(sum(gap) / 2)
@@ -153,7 +169,7 @@ class Survey:
         ]
         return sorted(events)
 
-    def _sample(self, places: Sequence[float], refining: bool) -> None:
+    def _sample(self, places: Sequence[float], refining: bool) -> Enquiry:
         """A parent inside its spinodal needs no search, unless that is the only way to a guess at the shadow."""
         line, parents = self.line, dict[float, State]()
         for place in places:
@@ -164,9 +180,7 @@ class Survey:
                 parents[place] = parent
             else:
                 self._verdicts[place] = False
-        minima = dict(
-            zip(parents, other_minima([TangentPlane([each]) for each in parents.values()]), strict=True)
-        )
+        minima = dict(zip(parents, (yield [TangentPlane([each]) for each in parents.values()]), strict=True))
         self._verdicts |= {
             place: parents[place].modes()[0][0] > 0 and not any(trial.is_below for trial in found)
             for place, found in minima.items()
@@ -181,7 +195,7 @@ class Survey:
                     and not any(map(boundary.is_same, [*self._boundaries, *new]))
                 ):
                     new.append(boundary)
-        self._boundaries += tested(new)
+        self._boundaries += map(Boundary.judged, new, (yield [each.plane for each in new]))
 
     def _follow(
         self, place: float, parent: State, trial: Trial, lower: float, upper: float

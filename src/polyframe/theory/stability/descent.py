@@ -74,6 +74,14 @@ def normalised(ln_densities: Array) -> tuple[Array, Array]:
     return shares, peaks + np.log(totals)
 
 
+def _forward(lower: Array, right: Array) -> Array:
+    """Solve each triangular system in place, at a small part of the cost of numpy's general solver."""
+    for k in range(right.shape[1]):
+        right[:, k] /= lower[:, k, k]
+        right[:, k + 1 :] -= right[:, k, None] * lower[:, k + 1 :, k]
+    return right
+
+
 class Descent:
     def __init__(self, fluid: Fluid, planes: Planes) -> None:
         self._fluid, self._planes = fluid, planes
@@ -129,7 +137,7 @@ class Descent:
         root = np.linalg.cholesky(spread * (1 + 1e-12 * identity) + 1e-200 * identity)
         coupling = trials.moments[:, :1, None] * trials.hessian @ root
         values, vectors = np.linalg.eigh(root.mT @ coupling)
-        force = vectors.mT @ np.linalg.solve(root, (trials.shares * gradient).dot(basis.T)[..., None])
+        force = vectors.mT @ _forward(root, (trials.shares * gradient).dot(basis.T))[..., None]
         used = np.maximum(np.abs(1 + values), 1e-9)
         response = np.where(values > -0.5, 1 / used, (1 - 1 / used) / values)
         return (coupling @ (vectors @ (response[..., None] * force)))[..., 0].dot(

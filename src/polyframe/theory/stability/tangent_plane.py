@@ -4,8 +4,8 @@ That distance is the phase's grand potential at the present activities, plus the
 its minima costs far less for each plane when it is given many.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from polyframe.theory.stability.steps import is_reachable
 TOLERANCE = 1e-12
 
 # Planes are searched together until they have this many nodes, so that their arrays stay in the CPU's cache.
-_BATCH_NODES = 5000
+_BATCH_NODES = 8000
 
 
 class Trial(NamedTuple):
@@ -53,8 +53,28 @@ class TangentPlane:
         return Trial(tilt, state, height, bool(height < -TOLERANCE * particles - np.nan_to_num(rounding)))
 
 
+# A search that hands over each set of planes that it needs tested, and is sent their `other_minima`.
+Enquiry: TypeAlias = Generator[list[TangentPlane], list[list[Trial]], None]
+
+
+def pursue(enquiries: Iterable[Enquiry]) -> None:
+    """Take these to their ends in step, so that their planes are searched together."""
+    asked = {each: planes for each in enquiries if (planes := next(each, None)) is not None}
+    while asked:
+        minima = iter(other_minima([plane for planes in asked.values() for plane in planes]))
+        for enquiry, planes in list(asked.items()):
+            try:
+                asked[enquiry] = enquiry.send([next(minima) for _ in planes])
+            except StopIteration:
+                del asked[enquiry]
+
+
 def lowest_below(planes: Sequence[TangentPlane]) -> list[Trial | None]:
-    return [found[0] if found and found[0].is_below else None for found in other_minima(planes)]
+    return list(map(lowest_of, other_minima(planes)))
+
+
+def lowest_of(minima: Sequence[Trial]) -> Trial | None:
+    return minima[0] if minima and minima[0].is_below else None
 
 
 def other_minima(planes: Sequence[TangentPlane]) -> list[list[Trial]]:

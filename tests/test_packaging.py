@@ -114,7 +114,10 @@ def test_an_intel_mac_is_held_to_a_numba_that_has_wheels_for_it(system, machine,
 @pytest.mark.parametrize(
     ("system", "scripts", "other"), [("Windows_NT", "Scripts", "bin"), ("", "bin", "Scripts")]
 )
-def test_the_makefile_finds_a_venvs_programs_where_the_system_keeps_them(system, scripts, other):
+def test_the_makefile_finds_a_venvs_programs_where_the_system_keeps_them(system, scripts, other, monkeypatch):
+    # An outer make hands down the variables that it was given.
+    for name in ("MAKEFLAGS", "OLDEST_PYTHON", "NEWEST_PYTHON"):
+        monkeypatch.delenv(name, raising=False)
     steps = output(
         "make", "--dry-run", "--always-make", "demo", "test", "compat", f"OS={system}", "VENV=v", cwd=ROOT
     )

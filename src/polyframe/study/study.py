@@ -122,9 +122,9 @@ class Study:
 
     def _forecasts(self) -> dict[str, Forecast | None]:
         """Check the study, and say what each task is likely to cost. Potentials are compiled for this."""
-        forecasts, source = {}, self._file()
+        forecasts = {}
         for name, plan in self._plans(Planner(self._registry(), self.tasks)).items():
-            with as_input_error(f"{f'{source.path}: ' if source else ''}tasks.{toml_key(name)}: "):
+            with as_input_error(f"{self._prefix()}tasks.{toml_key(name)}: "):
                 forecasts[name] = plan.forecast()
         return forecasts
 
@@ -137,9 +137,13 @@ class Study:
         names = (*PART_BASES, "tasks", "seed")
         return source if source and all(getattr(self, n) is source.fields.get(n) for n in names) else None
 
-    def _plans(self, planner: Planner) -> dict[str, Plan]:
+    def _prefix(self) -> str:
+        """What a message about the study begins with."""
         source = self._file()
-        prefix = f"{source.path}: " if source else ""
+        return f"{source.path}: " if source else ""
+
+    def _plans(self, planner: Planner) -> dict[str, Plan]:
+        prefix = self._prefix()
         parts = {role: part for role in PART_BASES if (part := getattr(self, role)) is not None}
         with as_input_error(prefix):
             self._check_outline()

@@ -28,6 +28,11 @@ PATIENCE = 1.4
 SLOWER_POWER, SLOWEST_RATIO = 1.3, 40.0
 
 
+def _windows_between(assessment: Assessment, low: float, high: float) -> float:
+    """The overlapping windows that it would take to link two macrostates."""
+    return widths(assessment.solution.trial.problem.pool.basis, low, high) / (1 - OVERLAP)
+
+
 @attrs.define
 class Allocation:
     """`windows` is the round's own list, which grows as windows are laid. The first `sampled` have variances.
@@ -109,7 +114,7 @@ class Allocation:
             return False
         link = np.array([k not in self._heirs for k in range(self.sampled)])
         cost = np.sqrt(errors.link * [window.trials for window in self.windows[: self.sampled]]) @ link
-        count = widths(assessment.solution.trial.problem.pool.basis, gas, liquid) / (1 - OVERLAP)
+        count = _windows_between(assessment, gas, liquid)
         memory = self.windows[point.position.windows[-1]].memory
         # The link may have about half of the variance that is allowed.
         allowed = (errors.link @ link) / max((errors.shares @ link).max(), 1e-9) / 2
@@ -121,9 +126,7 @@ class Allocation:
         """Whether windows down to an empty box would give the pressure for fewer trials than its present route."""
         trials = np.array([window.trials for window in self.windows[: self.sampled]])
         cost = np.sqrt(errors.pressure * trials).sum() ** 2 * max(1 - 1 / (errors.pressure.sum() + 1e-9), 0)
-        count = widths(assessment.solution.trial.problem.pool.basis, 0, assessment.peaks[0, 0]) / (
-            1 - OVERLAP
-        )
+        count = _windows_between(assessment, 0, assessment.peaks[0, 0])
         return bool(cost > (count + 1) * EMPTYING_COST * self.windows[point.position.windows[0]].memory)
 
     def trials(self, in_use: set[int]) -> Array:

@@ -1,6 +1,6 @@
 """What a simulation is likely to cost, and what may stop it, from the potential and a moment's sampling.
 
-The numbers of trials are fitted to the fluids of docs/benchmarks.md. Their time is measured on this machine.
+The numbers of trials are fitted to the fluids of benchmarks/bench_whole_fluids.py. Their time is measured here.
 """
 
 import math
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polyframe.core import box
 from polyframe.core.forecast import Forecast
 from polyframe.simulation.dilution_line import nepr
 from polyframe.simulation.ensemble.system import System
@@ -74,8 +75,7 @@ def of_two_phases(
     if particles < FEWEST_PARTICLES:
         warnings += (
             f"the box holds only about {particles:.0f} particles at the critical density, so errors of finite size "
-            f"may exceed the stated ones. A volume of {FEWEST_PARTICLES * 3 / density:.0f} would hold "
-            f"{FEWEST_PARTICLES * 3}",
+            f"may exceed the stated ones. A volume of {box.PARTICLES / density:.0f} would hold {box.PARTICLES}",
         )
     seconds = (trials or needed) * _seconds_per_trial(system, temperature, MEAN_DENSITY * density)
     megabytes = _megabytes(len(temperatures) + 1, MEAN_DENSITY * particles)

@@ -16,7 +16,7 @@ from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.multicanonical.windows import IDLE_TRIALS, Role, Window, first_chain, valley, walls
 from polyframe.simulation.policy import POLICY
-from polyframe.simulation.reweighting.conditions import GAS, LIQUID
+from polyframe.simulation.reweighting.conditions import GAS, LIQUID, Critical
 from polyframe.simulation.reweighting.samples import Pool
 from polyframe.simulation.reweighting.solver import PhaseSamples
 
@@ -26,6 +26,9 @@ LEAST_BOOST, BOOST_SLACK = 0.7, 1.2
 RETREAT = 1.5
 # Walls still serve until they are this share of the way in from where they would be put.
 WALL_SLACK = 0.7
+# Tc is read from the inner flanks of p(m), which lie here if the peaks are at ±1. ln of a critical window's weight
+# falls off as the square of the distance from there, with these factors inwards and outwards, down to a floor.
+FLANK, INWARDS, OUTWARDS, LEAST_LN_WEIGHT = 0.8, 0.5, 3.0, -3.0
 
 
 @attrs.frozen(eq=False)
@@ -39,9 +42,15 @@ class Site:
     peaks: Array
     pressure: bool
     phase: PhaseSamples
+    critical: bool
 
     def walls(self, share: float = 1.0) -> Bias:
-        return phase_walls(self.basis, self.role, self.peaks, share)
+        bias, means = phase_walls(self.basis, self.role, self.peaks, share), self.peaks[:, 0]
+        if not self.critical:
+            return bias
+        past = np.abs(np.arange(bias.first, bias.last + 1) - means.mean()) / max(np.ptp(means) / 2, 1) - FLANK
+        ln_weights = -np.where(past > 0, OUTWARDS, INWARDS) * past**2
+        return attrs.evolve(bias, ln_weights=np.maximum(ln_weights, LEAST_LN_WEIGHT))
 
     def distances(self, windows: list[Window]) -> Array:
         """A jammed box hardly fluctuates, and so would take any μ to be near."""
@@ -61,6 +70,8 @@ class Site:
             return False
         if self.role == "fluid" or window.bias is None:
             return True
+        if self.critical != bool(window.bias.ln_weights.any()):
+            return False
         least = self.walls(WALL_SLACK)
         return window.bias.first <= least.first and window.bias.last >= least.last
 
@@ -87,6 +98,7 @@ def sites(pool: Pool, classes: SizeClasses, point: Point, assessment: Assessment
             assessment.peaks,
             point.goal.pressure and k == GAS and not solution.far,
             solution.trial.problem.phases[k],
+            isinstance(solution.trial.problem.goal, Critical),
         )
         for k, role in enumerate(roles)
     ]

@@ -10,15 +10,17 @@ from polyframe.simulation.estimators import ising
 from polyframe.simulation.estimators.mbar import normalised
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting import observables
-from polyframe.simulation.reweighting.conditions import GAS, Coexistence, Critical, Goal, kurtosis
+from polyframe.simulation.reweighting.conditions import GAS, Coexistence, Critical, Goal, kurtosis, mixed
 from polyframe.simulation.reweighting.observables import Observable
 from polyframe.simulation.reweighting.samples import Pool
-from polyframe.simulation.reweighting.solver import Problem, Solution, solve
+from polyframe.simulation.reweighting.solver import Problem, Solution, Trial, solve
 
 # The cut between two phases is moved to their middle, and the goal solved again while that moves this much weight.
 CUT_WEIGHT, MOST_CUTS = 0.003, 4
 # A step towards Tc, by the kurtosis, changes β by at most this share, and goes at most this distance.
 CRITICAL_COOLING, CRITICAL_STEP = 0.04, 1.3
+# A step past a retrograde stretch aims at the density where the shadow now has this share of the volume.
+SLIGHT_SHADOW = 0.02
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +52,8 @@ class Assessment:
 def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY.reach) -> Assessment:
     if not isinstance(point.goal, Critical):
         found = _solved(pool, classes, point, point.goal, reach)
+        if not (found.solution.reached or point.above_tc) and _is_retrograde(found.solution.trial):
+            return _towards_the_fold(pool, classes, point, found.solution.trial)
         sampled = attrs.evolve(point.position, fields=pool.windows[point.position.windows[GAS]].fields)
         if found.reached or sampled == point.position or point.precision is None:
             return found
@@ -74,6 +78,24 @@ def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY
     beta += np.clip(gap, -CRITICAL_STEP, CRITICAL_STEP) * min(1 / scatter, CRITICAL_COOLING * beta)
     closer = _solved(pool, classes, point, Coexistence(temperature=1 / beta, liquid=0.5))
     return attrs.evolve(closer, provisional=point.precision is not None or abs(gap) > POLICY.nearly_critical)
+
+
+def _is_retrograde(trial: Trial) -> bool:
+    """Whether compressing a cloud phase at fixed sizes would favour the gas, as it does between Tc and the top of a
+    cloud curve. Newton's method then leads to the critical point, and away from a cloud point below Tc."""
+    goal = trial.problem.goal
+    cloud = isinstance(goal, Coexistence) and goal.temperature and goal.density is None
+    # The first unknown is the mean of βμ, and the last equation is ln of the liquid's weight over the gas's.
+    return bool(cloud and trial.gain[0, -1] < 0)
+
+
+def _towards_the_fold(pool: Pool, classes: SizeClasses, point: Point, trial: Trial) -> Assessment:
+    """A step along the dilution line to about the cloud phase's present density. Splits have no fold in density."""
+    assert isinstance(point.goal, Coexistence)
+    liquid = np.clip(point.goal.liquid or 0, SLIGHT_SHADOW, 1 - SLIGHT_SHADOW)
+    density = float(mixed(trial.averages, [1 - liquid, liquid], "order")[0]) / pool.volume
+    step = _solved(pool, classes, point, Coexistence(temperature=point.goal.temperature, density=density))
+    return attrs.evolve(step, solution=attrs.evolve(step.solution, reached=False, far=True))
 
 
 def _solved(
@@ -159,7 +181,13 @@ def _peaks(solution: Solution) -> Array:
     return np.array(peaks)
 
 
+def holds_lightest(point: Point, assessment: Assessment) -> bool:
+    """Whether the window of a point's lightest phase has samples of it. A gas may have condensed against its wall."""
+    trial = assessment.solution.trial
+    return point.position.windows[GAS] in trial.problem.pool.window[trial.parts[GAS].rows]
+
+
 def pressure_of(point: Point, assessment: Assessment) -> list[Observable]:
     window = assessment.solution.trial.problem.pool.windows[point.position.windows[GAS]]
-    measured = point.goal.pressure and window.pressure
+    measured = point.goal.pressure and window.pressure and holds_lightest(point, assessment)
     return [observables.pressure(assessment.solution.trial, window.fields)] if measured else []

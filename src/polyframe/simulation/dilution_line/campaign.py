@@ -36,7 +36,8 @@ class Point(Record):
     are numbered in `valley`, and one that `may_span` it gets them if they are the cheaper way to weigh its phases.
     One that is `emptied` has had windows laid from its lightest phase down to an empty box, for its pressure.
     `classes` are the classes of size that have proved to need a term of μ(σ), and `stepwise` says that polynomials
-    have failed. One that is `subcritical` is known to have two phases.
+    have failed. One that is `subcritical` is known to have two phases, and only one that is `above_tc` may be a
+    retrograde cloud point.
     """
 
     goal: Goal
@@ -50,6 +51,7 @@ class Point(Record):
     classes: tuple[int, ...] = ()
     stepwise: bool = False
     subcritical: bool = False
+    above_tc: bool = False
     moves: int = 0
     near_moves: int = 0
     overshoots: int = 0

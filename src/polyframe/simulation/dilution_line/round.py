@@ -8,7 +8,7 @@ from polyframe.core.records import Array
 from polyframe.simulation import diagnostics
 from polyframe.simulation.dilution_line import placement
 from polyframe.simulation.dilution_line.allocation import Allocation
-from polyframe.simulation.dilution_line.assessment import Assessment, assess
+from polyframe.simulation.dilution_line.assessment import Assessment, assess, holds_lightest
 from polyframe.simulation.dilution_line.campaign import Campaign, Point, Position
 from polyframe.simulation.dilution_line.conclusion import concluded
 from polyframe.simulation.dilution_line.decision import Action, Status, decide
@@ -133,7 +133,7 @@ class Round:
             reached=assessment.reached,
             offset=max(float(site.distances([window])[0]) for site, window in zip(sites, own, strict=True)),
             noise=errors.largest_noise if errors else 0.0,
-            suit=all(map(Site.suits, sites, own)),
+            suit=all(map(Site.suits, sites, own)) and holds_lightest(point, assessment),
             # Only a boosted window knows the sizes that it boosts.
             independent=min([*assessment.independent, *(w.independent for w in own if np.ptp(w.boost))]),
             need=None if point.precision is None or (errors and errors.beyond_cloud) else np.inf,

@@ -6,7 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
 from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.reweighting.averages import Averages, Part, Values, derivatives, gathered
@@ -131,8 +130,6 @@ def pressure(trial: Trial, sampled: Fields) -> Observable:
     ln_weights, measured = pool.ln_weights(fields, part.rows), pool.samples.beta_p[part.rows]
     usable = np.array([window.pressure and window.fields.beta == sampled.beta for window in pool.windows])
     known = usable[pool.window[part.rows]]
-    if not known.any():
-        raise ConvergenceError("not converged: the gas has condensed")
     # These windows alone must stand for the ensemble, and so take on the others' share of each sample.
     windows, shares = pool.mixture.shares_of(part.rows[known])
     ln_share = np.log(usable[pool.used[windows]] @ shares)

@@ -176,7 +176,8 @@ class CloudShadow(base.SimulationTask):
             campaign = pursue(context, system, campaign, near, budget)
             if any(point.failure != TOO_CLOSE for point in campaign.points):
                 points += [
-                    Point(goal=goal, position=one.position, failure=one.failure) for one in campaign.points
+                    Point(goal=goal, position=one.position, above_tc=True, failure=one.failure)
+                    for one in campaign.points
                 ]
                 continue
             highest = max([opening.ceiling, *(one.position.fields.temperature for one in ridge.distinct(0))])

@@ -88,13 +88,14 @@ class Allocation:
                 aim = max(aim, PATIENCE * independent)
             self.want(k, window.independent + min(aim, POLICY.growth * independent) - independent)
 
-    def too_short(self, point: Point, variances: Array) -> list[int]:
+    def too_short(self, point: Point, sites: list[Site], variances: Array) -> list[int]:
         """The windows that matter to these variances, and are too short for their own part to be known."""
         shares, windows = self._on_own_route(point, variances), self.windows[: self.sampled]
-        least = [
-            POLICY.major_share / (LINKS if window.role in ("valley", "liquid") else 1) for window in windows
-        ]
-        major = (shares > shares.sum(axis=1).max() * np.array(least)).any(axis=0)
+        roles = np.array([window.role for window in windows])
+        links = (roles == "valley") | ((roles == "liquid") & (sites[-1].distances(windows) >= POLICY.reach))
+        major = (shares > shares.sum(axis=1).max() * POLICY.major_share / np.where(links, LINKS, 1)).any(
+            axis=0
+        )
         return [k for k in np.flatnonzero(major).tolist() if windows[k].independent < POLICY.trusted_samples]
 
     def saturated(self, variance: Array) -> bool:

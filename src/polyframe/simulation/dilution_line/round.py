@@ -150,7 +150,7 @@ class Round:
         return attrs.evolve(
             status,
             need=np.inf if self._spending else float(worst.sum()),
-            trusted=spanned and not self._allocation.too_short(point, errors.shares),
+            trusted=spanned and not self._allocation.too_short(point, sites, errors.shares),
             saturated=self._allocation.saturated(worst),
         )
 
@@ -216,7 +216,7 @@ class Round:
         if need > 1 or self._spending:
             allocation.aim(point, errors.shares, 0 if self._spending else 1 / POLICY.overshoot)
             self.measuring = True
-        for k in allocation.too_short(point, errors.shares):
+        for k in allocation.too_short(point, sites, errors.shares):
             allocation.want(k, POLICY.overshoot * POLICY.trusted_samples)
         return attrs.evolve(
             point, done=min(1 / max(need, 1), min(assessment.independent) / POLICY.mature_samples)

@@ -26,6 +26,9 @@ _CONVERGED = 1e-6
 # A gas whose curvatures are within this of the ideal ones has no barrier on its way to lower density.
 _NEARLY_IDEAL = 0.3
 
+# A smaller curvature, over an ideal gas's, counts as none.
+_FLAT = 1e-9
+
 # A phase whose steps fail down to this share of their length is at the edge of the model's domain, or at rounding.
 _LEAST_TRUST = 1e-5
 
@@ -68,9 +71,10 @@ class _Trials(NamedTuple):
 def normalised(ln_densities: Array) -> tuple[Array, Array]:
     """Each row as shares that sum to 1, and ln of its sum."""
     peaks = ln_densities.max(axis=1)
-    shares = np.exp(np.maximum(ln_densities - peaks[:, None], -300))  # Subnormal numbers are slow.
+    shares = ln_densities - peaks[:, None]
+    np.exp(np.maximum(shares, -300, out=shares), out=shares)  # Subnormal numbers are slow.
     totals = shares.sum(axis=1)
-    shares /= totals[:, None]
+    shares *= 1 / totals[:, None]
     return shares, peaks + np.log(totals)
 
 
@@ -80,6 +84,28 @@ def _forward(lower: Array, right: Array) -> Array:
         right[:, k] /= lower[:, k, k]
         right[:, k + 1 :] -= right[:, k, None] * lower[:, k + 1 :, k]
     return right
+
+
+def _responses(matrices: Array, forces: Array) -> tuple[Array, Any]:
+    """Each (1 + matrix)⁻¹ force, and whether 1 + matrix is positive definite, as most are.
+
+    Those are solved by elimination, at a tenth of the cost of eigenvalues. Of the rest, a negative curvature counts
+    as positive.
+    """
+    size = forces.shape[1]
+    system, convex = np.vstack([matrices.T + np.eye(size)[..., None], forces.T[None]]), True
+    for k in range(size):
+        convex &= system[k, k] > _FLAT
+        scaled = system[k:, k] / system[k, k]
+        system[k:] -= scaled[:, None] * system[k]
+        system[k:, k] = scaled
+    responses, rest = system[-1].T, np.logical_not(convex)
+    if rest.any():
+        values, vectors = np.linalg.eigh(matrices[rest])
+        used = np.maximum(np.abs(1 + values), _FLAT)
+        gains = np.where(values > -0.5, 1 / used, (1 - 1 / used) / values)
+        responses[rest] = np.vecdot(vectors, (gains * np.vecdot(vectors.mT, forces[rest, None]))[:, None])
+    return responses, convex
 
 
 class Descent:
@@ -97,19 +123,20 @@ class Descent:
             if not len(trust):
                 return
             stop_if_asked()
-            step, curvatures = self._newton_step(trials)
-            volumes = self._fluid.volumes / trials.shares.dot(self._fluid.volumes)[:, None]
-            weights = trials.shares * (1 + volumes) / 2
+            step, is_convex, stiffness = self._newton_step(trials)
+            weights = np.outer(0.5 / trials.shares.dot(self._fluid.volumes), self._fluid.volumes)
+            weights += 0.5
+            weights *= trials.shares
             length = np.vecdot(weights, np.abs(step))
-            is_near = (curvatures[:, 0] > 0) & (length < _QUADRATIC)
+            is_near = is_convex & (length < _QUADRATIC)
             is_known, is_minimum = self._arrivals(trials, step, weights, is_near)
             # A very stiff phase may be closer to the end of the model than a short step is long.
-            is_minimum &= length**2 * curvatures[:, -1] < _CONVERGED**2 * 100
+            is_minimum &= length**2 * (1 + stiffness) < _CONVERGED**2 * 100
             stalls = ~(is_known | is_minimum) & ((trust < _LEAST_TRUST) | ~np.isfinite(length) | (not left))
             for row in np.flatnonzero(is_minimum | (stalls & self._is_below(trials))).tolist():
                 end = trials.ln_densities[row] + (step[row] if is_minimum[row] else 0)
                 yield Minimum(int(trials.planes[row]), end, float(trials.grand_potential[row]))
-            evaporates = (np.abs(curvatures - 1).max(axis=1) < _NEARLY_IDEAL) & (np.vecdot(weights, step) < 0)
+            evaporates = (stiffness < _NEARLY_IDEAL) & (np.vecdot(weights, step) < 0)
             step *= np.where(evaporates, 1.0, np.minimum(1.0, _LONGEST / length))[:, None]
             is_small = is_near & (length < _SAME)
             if not (going := ~(is_known | is_minimum | stalls)).all():
@@ -128,21 +155,20 @@ class Descent:
     def _is_below(self, trials: _Trials) -> Any:
         return trials.grand_potential + self._planes.pressures[trials.planes] < 0
 
-    def _newton_step(self, trials: _Trials) -> tuple[Array, Array]:
-        """The change in ln ρ(σ), and Ω's curvatures over an ideal gas's, rising. Negative ones count as positive."""
+    def _newton_step(self, trials: _Trials) -> tuple[Array, Any, Array]:
+        """The change in ln ρ(σ), whether Ω is convex, and a bound on how far its curvatures are from an ideal gas's."""
         basis, identity = self._fluid.basis, self._fluid.identity
-        gradient = trials.ln_densities - self._planes.ln_activities[trials.planes] + trials.mu.dot(basis)
+        gradient = trials.mu.dot(basis)
+        gradient += trials.ln_densities
+        gradient -= self._planes.ln_activities[trials.planes]
         spread = trials.shares.dot(self._products).reshape(-1, *identity.shape)
         # A phase of nearly one size has a singular spread, but for this.
         root = np.linalg.cholesky(spread * (1 + 1e-12 * identity) + 1e-200 * identity)
         coupling = trials.moments[:, :1, None] * trials.hessian @ root
-        values, vectors = np.linalg.eigh(root.mT @ coupling)
-        force = vectors.mT @ _forward(root, (trials.shares * gradient).dot(basis.T))[..., None]
-        used = np.maximum(np.abs(1 + values), 1e-9)
-        response = np.where(values > -0.5, 1 / used, (1 - 1 / used) / values)
-        return (coupling @ (vectors @ (response[..., None] * force)))[..., 0].dot(
-            basis
-        ) - gradient, 1 + values
+        excess = root.mT @ coupling
+        responses, is_convex = _responses(excess, _forward(root, (trials.shares * gradient).dot(basis.T)))
+        step = np.vecdot(coupling, responses[:, None]).dot(basis) - gradient
+        return step, is_convex, np.sqrt(np.einsum("kij,kij->k", excess, excess))
 
     def _arrivals(self, trials: _Trials, step: Array, weights: Array, is_near: Any) -> tuple[Any, Any]:
         """Which trials are about to reach a known phase, and which have reached another minimum."""
@@ -165,13 +191,18 @@ class Descent:
         intended = trials.moments + trust[:, None] * trials.moments[:, :1] * drift
         # A rare size may grow at once by any factor, but only until it counts in number or in volume.
         ln_mean_volume = np.log(trials.shares.dot(fluid.volumes))[:, None]
-        room = (trials.ln_density[:, None] - np.log(len(fluid.sizes))) - trials.ln_densities
-        room -= np.maximum(self._ln_volumes - ln_mean_volume, 0)
-        ln_densities = trials.ln_densities + trust[:, None] * np.minimum(step, np.maximum(room, 2 * _LONGEST))
+        room = np.minimum(ln_mean_volume - self._ln_volumes, 0)
+        room += trials.ln_density[:, None] - np.log(len(fluid.sizes))
+        room -= trials.ln_densities
+        # Working in place keeps these large arrays in the CPU's cache.
+        ln_densities = np.minimum(step, np.maximum(room, 2 * _LONGEST, out=room), out=room)
+        ln_densities *= trust[:, None]
+        ln_densities += trials.ln_densities
         shares, ln_density = normalised(ln_densities)
         reached = np.exp(ln_density)[:, None] * shares.dot(fluid.basis.T)
         shift = np.log(steps.packing_correction(trials.moments, trials.hessian, intended, reached))
-        after = self._trials(trials.planes, ln_densities + shift[:, None], shares, ln_density + shift)
+        ln_densities += shift[:, None]
+        after = self._trials(trials.planes, ln_densities, shares, ln_density + shift)
         moved = steps.is_within_curvature(
             trials.moments, trials.value, trials.mu, trials.hessian, after.moments
         )

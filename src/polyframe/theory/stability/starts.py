@@ -5,7 +5,7 @@ They hold every size that the parent has, however rare: nearly alone, and as a s
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -101,14 +101,11 @@ def starts(fluid: Fluid, planes: Planes, phases: Sequence[Sequence[State]]) -> t
     shares, ln_density = normalised(planes.ln_activities)
     ln_surplus = ln_density + np.log(shares.dot(fluid.volumes) / (0.005 * fluid.full))
     gases = planes.ln_activities - np.maximum(ln_surplus, 0)[:, None]
-    nearby = [
-        (index, side) for index, each in enumerate(phases) for phase in each for side in _soft_sides(phase)
-    ]
     groups: list[tuple[Any, Any]] = [
         (owners[rays], np.log(compositions[rays]) + ln_etas[:, None]),
         (hosts[~is_dense], np.log(suspensions[~is_dense])),
         (np.arange(len(gases)), gases),
-        *(([index], side) for index, side in nearby),
+        _soft_sides(fluid, planes, phases),
     ]
     return np.concatenate([each for each, _ in groups]), np.vstack([each for _, each in groups])
 
@@ -179,21 +176,23 @@ def _at_equal_pressure(
     return np.append(rays[kept], without), ln_etas + math.log(fluid.full)
 
 
-def _soft_sides(phase: State) -> Iterator[Array]:
-    """The phase after steps either way along its softest fluctuation."""
-    fluid, (curvatures, modes) = phase.fluid, phase.modes()
-    lengths = [length for softer_than, length in _SOFT if curvatures[0] < softer_than]
-    if not lengths:
-        return
+def _soft_sides(fluid: Fluid, planes: Planes, phases: Sequence[Sequence[State]]) -> tuple[Integers, Array]:
+    """The present phases after steps either way along their softest fluctuation, each with the index of its plane."""
+    hosts = [phase for each in phases for phase in each]
+    softer_than, lengths = np.transpose([(limit, sign * step) for limit, step in _SOFT for sign in (1, -1)])
+    host, side = np.nonzero(np.array([[phase.modes()[0][0]] for phase in hosts]) < softer_than)
+    owners = np.repeat(np.arange(len(phases)), list(map(len, phases)))[host]
+    columns = [(one.ln_densities, one.modes()[1][:, 0], one.moments, one.excess.hessian) for one in hosts]
+    ln_densities, modes, moments, hessians = (np.array(column)[host] for column in zip(*columns, strict=True))
     # The change is scaled to be about 1 at the sizes that carry it, which may be rare.
-    change = modes[:, 0].dot(fluid.basis)
-    carried = phase.composition * change**2
-    changes = np.outer(
-        [*lengths, *np.negative(lengths)], change * math.sqrt(carried.sum() / carried.dot(change**2))
-    )
-    sides = phase.ln_densities + np.minimum(changes, np.log1p(np.abs(changes)))
-    reached, intended = np.exp(sides).dot(fluid.basis.T), (phase.densities * (1 + changes)).dot(fluid.basis.T)
-    factors = packing_correction(phase.moments, phase.excess.hessian, intended, reached)[:, None]
+    changes = modes.dot(fluid.basis)
+    carried = normalised(ln_densities)[0] * changes**2
+    changes *= (lengths[side] * np.sqrt(carried.sum(axis=1) / np.vecdot(carried, changes**2)))[:, None]
+    sides = ln_densities + np.minimum(changes, np.log1p(np.abs(changes)))
+    reached, intended = np.array([np.exp(sides), np.exp(ln_densities) * (1 + changes)]) @ fluid.basis.T
+    factors = packing_correction(moments, hessians, intended, reached)[:, None]
     sides += np.log(factors)
-    is_loose = np.exp(sides).dot(fluid.volumes).max() < _LIQUID * fluid.full
-    yield from sides if is_loose else sides[is_unjammed(fluid, factors * reached, phase.t)]
+    kept = np.exp(sides).dot(fluid.volumes) < _LIQUID * fluid.full
+    if (dense := np.flatnonzero(~kept)).size:
+        kept[dense] = is_unjammed(fluid, (factors * reached)[dense], planes.temperatures(owners[dense]))
+    return owners[kept], sides[kept]

@@ -62,7 +62,7 @@ class Row:
     def shown_branches(self) -> Iterator["Row"]:
         for row in list(self._branches):
             below = list(row.shown_branches())
-            if row.started or (row.label and below):
+            if row.started or (below and row.label not in ("", below[0].label)):
                 yield row
             yield from below
 

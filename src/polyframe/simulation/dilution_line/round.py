@@ -57,6 +57,9 @@ class Round:
             if not far:
                 passing[index] = position
             points.append(point)
+        if self._spending and not all(point.ended or point.done for point in points):
+            # The points that have been found would use up the budget while another is still on its way.
+            self._allocation.wait()
         in_use = {k for point in points if not point.ended for k in point.position.windows}
         return tuple(points), self._allocation.trials(in_use)
 

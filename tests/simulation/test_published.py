@@ -153,6 +153,25 @@ def test_a_shadow_in_the_far_tail_and_a_liquid_near_its_critical_point_are_those
         assert z_between(one.shadow, other.shadow, "mean") < 4
 
 
+def test_a_gas_cloud_point_is_reached_from_a_critical_point_that_is_far_below_the_top():
+    """There the gas branch first leads up in temperature. The references are direct runs, which start well below Tc."""
+    fluid = {"parent": Schulz(z=50, lower=0.5, cutoff=1.6), "potential": LJAmplitude(), "volume": 1000}
+    result = simulate(CloudShadow(reduced_temperatures=[0.93], trials=2.5e8), workers=2, **fluid)
+    assert not result.failures
+    task = CloudShadow(temperatures=[result.points[0].temperature], precision=0.005)
+    for one, other in zip(result.points, simulate(task, workers=2, **fluid).points, strict=True):
+        assert z_between(one.cloud, other.cloud, "n") < 4
+        assert z_between(one.shadow, other.shadow, "mean") < 4
+
+
+def test_phases_that_nearly_touch_in_a_large_box_do_not_slide_into_each_other():
+    """The references are from the first release, whose windows always spanned the valley."""
+    task = CloudShadow(temperatures=[1.256], precision=0.006)
+    gas, liquid = simulate(task, workers=2, **PAPER | {"volume": 11390}).points
+    assert z_score(gas.cloud, "n", 0.1091, 0.001) < 4
+    assert z_score(liquid.cloud, "n", 0.3117, 0.0013) < 4
+
+
 def test_narrow_wells_tend_to_the_virial_coefficient_of_sticky_spheres():
     """Baxter's spheres are critical at τ = 0.1133 (Miller and Frenkel, Phys. Rev. Lett. 90, 135702, 2003)."""
     virials, errors = [], []

@@ -118,12 +118,18 @@ class CriticalBox(base.SimulationTask):
 
 @attrs.frozen(kw_only=True)
 class SharpCriticalBox(base.SimulationTask):
-    """The same, run on until its density is precise too, which in a sticky fluid takes several times as long."""
+    """The same, run on until its density is precise too, which in a sticky fluid takes several times as long.
+
+    It also runs on to a precision beyond the default, so that it still shares its start with other tasks.
+    """
 
     def run(self, context: Context) -> BoxCriticalPoint:
-        box: BoxCriticalPoint = context.result(CriticalBox(trials=self.trials, precision=self.precision))
         system, precision = System.of(context), self.precision or PRECISION
-        if self.trials or (box.estimate.n_err or 0) <= CRITICAL_DENSITY_LEEWAY * precision * box.estimate.n:
+        first = CriticalBox(trials=self.trials, precision=precision if precision > PRECISION else None)
+        box: BoxCriticalPoint = context.result(first)
+        found = box.estimate
+        errors = (found.temperature_err or 0) / found.temperature, (found.n_err or 0) / found.n
+        if self.trials or max(errors[0], errors[1] / CRITICAL_DENSITY_LEEWAY) <= precision:
             return box
         start = inheritance.in_basis(box.start, system.basis)
         point = Point(goal=Critical(sharp_density=True), position=start.position, precision=precision)

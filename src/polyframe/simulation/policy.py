@@ -79,6 +79,10 @@ class Policy:
     """A window matters if it gives this share of the variance of a quantity that `precision` governs."""
     mature_samples: float = 48.0
     """Each phase needs this many before its errors are trusted."""
+    touching: float = 1.1
+    """Above this kurtosis of p(m), a phase strays to the barrier now and then, which a short run misses."""
+    touching_samples: float = 100.0
+    """So each runs for this many memories of the slower. A gas that has yet to stray can seem 20 times too quick."""
     scant: float = 0.3
     """A fixed budget may end at this share of that, with a warning."""
     growth: float = 5.0

@@ -79,10 +79,12 @@ class Allocation:
                 if self.windows[k].role == site.role:
                     self._heirs.setdefault(k, heir)
 
-    def mature(self, point: Point, assessment: Assessment) -> None:
+    def mature(self, point: Point, assessment: Assessment, needed: Array) -> None:
         """Ask for the independent samples that each phase needs before its errors can be trusted."""
-        for k, independent in zip(point.position.windows, assessment.independent, strict=True):
-            window, aim = self.windows[k], POLICY.overshoot * POLICY.mature_samples
+        for k, independent, samples in zip(
+            point.position.windows, assessment.independent, needed, strict=True
+        ):
+            window, aim = self.windows[k], POLICY.overshoot * samples
             independent = min(independent, window.independent) if np.ptp(window.boost) else independent
             if assessment.provisional:
                 aim = max(aim, PATIENCE * independent)

@@ -8,6 +8,7 @@ from polyframe.simulation.dilution_line.campaign import Point, Position
 from polyframe.simulation.ensemble.terms import WELL_SEEN, Resolution, SizeClasses, Terms
 from polyframe.simulation.estimators import ising
 from polyframe.simulation.estimators.mbar import normalised
+from polyframe.simulation.multicanonical.windows import Window
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting import observables
 from polyframe.simulation.reweighting.conditions import GAS, Coexistence, Critical, Goal, kurtosis, mixed
@@ -47,6 +48,13 @@ class Assessment:
     @property
     def kurtosis(self) -> float:
         return float(kurtosis(self.solution.trial.averages, [0.5, 0.5]))
+
+    def samples_needed(self, windows: list[Window]) -> Array:
+        """The independent samples of each phase, before its errors can be trusted, if these windows are its own."""
+        goal, memories = self.solution.trial.problem.goal, np.array([window.memory for window in windows])
+        if isinstance(goal, Coexistence) and self.reached and self.kurtosis > POLICY.touching:
+            return np.asarray(POLICY.touching_samples * memories.max() / memories, dtype=float)
+        return np.full(len(memories), POLICY.mature_samples)
 
 
 def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY.reach) -> Assessment:

@@ -301,7 +301,10 @@ def mend(system: System, pool: Pool, windows: list[Window]) -> list[int]:
                 and other.bias
                 and not other.bias.first < window.centre < other.bias.last
             )
-            if window.role == "valley" or beyond or {window.role, other.role} == {"gas", "liquid"}:
+            # A phase that has slid to its wall stays there, however near the other's fields it is brought.
+            change = (other.sampled_fields.vector - window.sampled_fields.vector)[None]
+            slid = pool.products(change, np.flatnonzero(pool.window == late)).std() < POLICY.off_centre
+            if window.role == "valley" or beyond or slid or {window.role, other.role} == {"gas", "liquid"}:
                 ends = tuple(sorted((early, late), key=lambda k: windows[k].centre))
                 span(
                     system,

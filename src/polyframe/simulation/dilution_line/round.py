@@ -150,10 +150,11 @@ class Round:
             return status
         worst = errors.shares[errors.shares.sum(axis=1).argmax()]
         spanned = self._valley_near(point, sites) or not point.spans_valley
+        long = all(assessment.independent >= assessment.samples_needed(own))
         return attrs.evolve(
             status,
             need=np.inf if self._spending else float(worst.sum()),
-            trusted=spanned and not self._allocation.too_short(point, sites, errors.shares),
+            trusted=long and spanned and not self._allocation.too_short(point, sites, errors.shares),
             saturated=self._allocation.saturated(worst),
         )
 
@@ -189,11 +190,12 @@ class Round:
     ) -> Point:
         """Ask for what a point that is near its goal needs next."""
         allocation, noisy = self._allocation, errors.largest_noise > POLICY.tolerable_noise
+        needed = assessment.samples_needed([self.windows[k] for k in point.position.windows])
         allocation.replace(point, sites)
         if noisy:
             allocation.aim(point, errors.noise / POLICY.tolerable_noise**2, 1 / 2)
         elif assessment.solution.reached and point.precision:
-            allocation.mature(point, assessment)
+            allocation.mature(point, assessment, needed)
         if errors.shares is None:
             return point
         free = point.may_span and not point.valley and self._system.sampler.biased
@@ -221,9 +223,7 @@ class Round:
             self.measuring = True
         for k in allocation.too_short(point, sites, errors.shares):
             allocation.want(k, POLICY.overshoot * POLICY.trusted_samples)
-        return attrs.evolve(
-            point, done=min(1 / max(need, 1), min(assessment.independent) / POLICY.mature_samples)
-        )
+        return attrs.evolve(point, done=min(1 / max(need, 1), *(assessment.independent / needed)))
 
     def _may_empty(self, point: Point, assessment: Assessment) -> bool:
         """A liquid is never linked to an empty box, as the gas on the way would be taken for a part of it."""

@@ -2,7 +2,7 @@ import attrs
 import numpy as np
 import pytest
 from scipy import stats
-from simulation.fluids import NARROW, NIST, Ideal, simulate, z_between, z_score
+from simulation.fluids import NARROW, NIST, PAPER, Ideal, simulate, z_between, z_score
 
 import polyframe as pf
 from polyframe.parents import Mixture, Monodisperse
@@ -120,6 +120,13 @@ def test_a_bias_that_never_flattens_says_so():
 def test_a_potential_with_no_attraction_is_refused(task):
     with pytest.raises(pf.InputError, match="no gas-liquid transition"):
         simulate(task, potential=Ideal(), volume=216)
+
+
+def test_unbiased_sampler_finds_the_critical_point_of_a_wide_parent():
+    """The reference is from an all-pairs sampler."""
+    critical = simulate(CriticalPoint(precision=0.008), sampler=GrandCanonical, **PAPER)
+    assert z_score(critical, "temperature", 1.280, 0.003) < 4
+    assert z_score(critical, "n", 0.212, 0.001) < 4
 
 
 @pytest.mark.validate

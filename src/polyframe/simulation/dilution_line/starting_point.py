@@ -32,6 +32,8 @@ from polyframe.simulation.reweighting.samples import Pool
 
 # The valley is first covered up to this multiple of the critical density, and at most up to the next.
 FIRST_SPAN, DENSEST = 1.7, 4.5
+# ln p curves too sharply near an empty box for a sampler with no weights, which starts at this multiple.
+UNBIASED_START = 0.3
 # How far ln p must have fallen from the liquid's peak at the end of the last window.
 FALL = 1.0
 # A box that was refined, or taken from another search, is about this far from equilibrium.
@@ -110,7 +112,8 @@ def across_valley(
     """
     basis, centre = system.basis, density * system.volume
     fields, walker, trials = nepr.refine(context, system, 1 / temperature, density, budget)
-    campaign, span = Campaign(trials=trials), (0.0, FIRST_SPAN * centre)
+    lowest = 0.0 if system.sampler.biased else UNBIASED_START * centre
+    campaign, span = Campaign(trials=trials), (lowest, FIRST_SPAN * centre)
     context.progress(None, "finding weights")
     while True:
         walkers = [(w.centre, w.walker) for w in campaign.windows[-1:]] or [(centre, walker)]

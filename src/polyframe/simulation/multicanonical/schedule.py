@@ -230,6 +230,21 @@ def _afresh(window: Window) -> Window:
     return attrs.evolve(window, chains=(chain,), memory=2 * window.memory, needs_survey=True)
 
 
+def _tilted(window: Window) -> Window:
+    """The window with no samples, at the activity that would centre them. A sampler with no weights can do no more."""
+    bias, mean = window.bias, window.centre
+    assert bias is not None
+    # A walker that leans on a wall, with a slope s in ln p, keeps 1/(exp(s) − 1) away from it.
+    upwards, downwards = np.log1p(1 / (np.maximum([bias.last - mean, mean - bias.first], 0) + 0.05))
+    ln_weights = bias.ln_weights - (upwards - downwards) * np.arange(len(bias.ln_weights))
+    return attrs.evolve(
+        window,
+        bias=attrs.evolve(bias, ln_weights=ln_weights),
+        chains=(Chain(walker=window.walker, lag=COPY_LAG),),
+        surveys=window.surveys + 1,
+    )
+
+
 def _lopsided(window: Window) -> bool:
     """Whether a window that was not crossed has kept to one end, or has had a second run."""
     if window.marks is None or window.crossings or not window.kept:
@@ -242,8 +257,9 @@ def _reviewed(system: System, window: Window) -> Window:
     """The window, examined. One that was not crossed needs better weights, or has failed."""
     if not window.needs_survey:
         expected, window = window.memory, examined(window)
-        if system.sampler.biased and _lopsided(window):
-            window = _afresh(attrs.evolve(window, memory=min(expected, window.trials / POLICY.first_samples)))
+        if _lopsided(window) and (system.sampler.biased or window.surveys < POLICY.most_surveys):
+            window = attrs.evolve(window, memory=min(expected, window.trials / POLICY.first_samples))
+            window = _afresh(window) if system.sampler.biased else _tilted(window)
     failure = diagnostics.overboosted(window)
     lost = window.needs_survey and window.surveys >= POLICY.most_surveys
     if not failure and (lost or window.memory > POLICY.slowest_sweeps * window.sweep):

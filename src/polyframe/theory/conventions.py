@@ -38,7 +38,8 @@ class _Undeclared(Conventions):
         return [f"The free energy {type(self._model).__name__} is not one of spheres. {meaning}. {_ADVICE}"]
 
 
-def conventions_of(model: FreeEnergy, mean_size: float) -> Conventions:
+def conventions_of(model: FreeEnergy, mean_size: float, excess: Excess | None = None) -> Conventions:
+    """An `excess` of the model, in any moments, saves differentiating it again."""
     if isinstance(model, Conventions):
         _check(model)
         return model
@@ -48,7 +49,8 @@ def conventions_of(model: FreeEnergy, mean_size: float) -> Conventions:
     except (InputError, LookupError):  # It is defined for the parent's sizes alone.
         sizes = np.array([mean_size])
         weights = weights_at(model, sizes)
-    excess = Excess(model, np.eye(len(weights) + 1)[1:])
+    own = np.eye(len(weights) + 1)[1:]
+    excess = excess.in_other_moments(own) if excess else Excess(model, own)
     compositions = np.vstack([np.ones(len(sizes)), weights]).T
     excess.check(compositions[0] * 1e-4 / np.abs(compositions[0]).max())
     densities = _PACKINGS / sizes[:, None] ** 3

@@ -1,5 +1,6 @@
 """A model's excess free energy with its exact derivatives, in whatever moments the solvers work in."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -63,6 +64,12 @@ class Excess:
         self._own = model._derivatives() if isinstance(model, Conventions) else None
         self._function: Differentiable = self._own or Differentiable(model.excess, len(to_model))
         self._to_expansion, self._parts = _change_of_moments(to_model)
+
+    def in_other_moments(self, to_model: Array) -> "Excess":
+        """The same model, which need not be differentiated again."""
+        other = copy.copy(self)
+        other._to_model, (other._to_expansion, other._parts) = to_model, _change_of_moments(to_model)
+        return other
 
     def check(self, moments: Array) -> None:
         """Raise `InputError` unless the model can be differentiated at these moments, which are a gas's."""

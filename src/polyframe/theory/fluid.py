@@ -95,7 +95,7 @@ class Fluid:
         self.upper = np.triu(np.ones_like(self.identity))
         self.excess = Excess(model, self.to_model)
         self.excess.check(self.identity[0] * 1e-4 / max(1.0, np.abs(self.weights).dot(self.shares).max()))
-        self.conventions = conventions_of(model, self.rule.mean)
+        self.conventions = conventions_of(model, self.rule.mean, self.excess)
         self.volumes = volumes_at(self.conventions, self.sizes)
         self.mean_volume = float(self.shares.dot(self.volumes))
 

@@ -57,9 +57,6 @@ class Round:
             if not far:
                 passing[index] = position
             points.append(point)
-        if self._spending and not all(point.ended or point.done for point in points):
-            # The points that have been found would use up the budget while another is still on its way.
-            self._allocation.wait()
         in_use = {k for point in points if not point.ended for k in point.position.windows}
         return tuple(points), self._allocation.trials(in_use)
 
@@ -192,6 +189,11 @@ class Round:
         allocation, noisy = self._allocation, errors.largest_noise > POLICY.tolerable_noise
         needed = assessment.samples_needed([self.windows[k] for k in point.position.windows])
         allocation.replace(point, sites)
+        on_the_way = sum(not (one.ended or one.done) for one in self._campaign.points) - (not point.done)
+        if self._spending and on_the_way and errors.shares is not None and not noisy:
+            # Until the other points have been found, this one must leave them the budget.
+            allocation.mature(point, assessment, np.minimum(needed, POLICY.mature_samples))
+            return attrs.evolve(point, done=min(1, *(assessment.independent / needed)))
         if noisy:
             allocation.aim(point, errors.noise / POLICY.tolerable_noise**2, 1 / 2)
         elif assessment.solution.reached and point.precision:

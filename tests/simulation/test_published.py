@@ -147,10 +147,10 @@ def test_a_shadow_in_the_far_tail_and_a_liquid_near_its_critical_point_are_those
     fluid = {"parent": Schulz(z=50, lower=0.5, cutoff=1.6), "potential": LJAmplitude(), "workers": 2}
     small, large = (simulate(CloudShadow(temperatures=[1.3]), volume=v, **fluid) for v in (1000, 3375))
     assert any("liquid cloud point" in line and "finite-size" in line for line in small.warnings)
-    # The smaller box has errors of finite size, of which it warns.
+    # The liquid's point has errors of finite size, of which it warns: its shadow's mean differs by 0.004.
     for one, other in zip(small.points, large.points, strict=True):
         assert z_score(one.cloud, "n", other.cloud.n, 0.015 * other.cloud.n) < 4
-        assert z_between(one.shadow, other.shadow, "mean") < 4
+    assert z_between(small.points[0].shadow, large.points[0].shadow, "mean") < 4
 
 
 def test_a_gas_cloud_point_is_reached_from_a_critical_point_that_is_far_below_the_top():

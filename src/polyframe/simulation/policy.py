@@ -53,6 +53,8 @@ class Policy:
     # Rare sizes and empty boxes.
     fewest_particles: float = 2.0
     """An emptier box is sampled at a higher activity, so that it sees pairs, and is reweighted down."""
+    emptiest_samples: float = 600.0
+    """On the way to an empty box, the last window needs this many, as only about one sample in a hundred is empty."""
     rare_count: float = 0.3
     """A rarer class of sizes is boosted to this mean number: seen often, and absent from most samples."""
     boost_step: float = 2.0

@@ -215,8 +215,9 @@ class Round:
             return point
         if self._may_empty(point, assessment) and allocation.worth_emptying(point, assessment, errors):
             gas, fields = point.position.windows[0], point.position.fields
-            for k in placement.empty(self._system, self.windows, gas, fields, assessment.peaks[0, 1]):
-                allocation.want(k, POLICY.mature_samples)
+            tiles = placement.empty(self._system, self.windows, gas, fields, assessment.peaks[0, 1])
+            for k in tiles:
+                allocation.want(k, POLICY.emptiest_samples if k == tiles[0] else POLICY.mature_samples)
             allocation.wait()
             return attrs.evolve(point, emptied=True)
         need = float(errors.shares.sum(axis=1).max())

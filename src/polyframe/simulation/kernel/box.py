@@ -249,11 +249,14 @@ class Box:
 
     def _adopt(self, plan: MovePlan) -> None:
         """Follow a plan from now on."""
-        self._plan, self._proposals = plan, proposals_of(plan)
+        self._radii = radii_of(self._model, plan.core_energy, self._memory["beta"], self._side)
+        burst = memory.BURST if self._radii.hard and self._model.shape.athermal else 1
+        # Insertions and deletions must count alike, or samples would more often follow one than the other.
+        exchange = SCAN_TRIALS if plan.pitch else 1
+        self._plan, self._proposals = plan, proposals_of(plan, burst)
         step = np.minimum(plan.displacement / self._side * 2**32, 2**31 - 1)
         self._slots["group"], self._slots["jump"] = plan.group, self._proposals.jump
         self._slots["displacement"] = step[plan.group]
-        self._radii = radii_of(self._model, plan.core_energy, self._memory["beta"], self._side)
         for name in "reach", "core", "shell", "bond_gain":
             self._slots[name] = getattr(self._radii, name)
         self.set_activity(self._ln_activity)
@@ -264,7 +267,7 @@ class Box:
             seeks_holes=plan.pitch > 0 or self._radii.core.any(),
             hard_cores=self._radii.hard,
             longest_reach=self._radii.reach.max(),
-            exchange_trials=SCAN_TRIALS if plan.pitch else 1,
+            move_trials=[burst, 1, exchange, exchange],
             **self._radii.lattice(plan.pitch / self._side),
         )
 

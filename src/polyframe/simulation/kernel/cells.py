@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from polyframe.simulation.kernel.lanes import lowest_bit
+from polyframe.simulation.kernel.lanes import column_of, lowest_bit
 from polyframe.simulation.kernel.memory import FULL, LANES
 from polyframe.simulation.kernel.pointers import State, compiled, inlined
 
@@ -35,7 +35,7 @@ def hide(masks: Any, index: int) -> None:
 
 @inlined
 def _set_bounds(nodes: Any, index: int, bounds: Any) -> None:
-    node, lane = nodes[index >> 5], index & 31
+    node, lane = nodes[index >> 5], column_of(index)
     node.x[lane], node.y[lane], node.z[lane] = bounds.x, bounds.y, bounds.z
     node.reach[lane], node.core[lane], node.shell[lane] = bounds.reach, bounds.core, bounds.shell
     node.half_x[lane], node.half_y[lane], node.half_z[lane] = bounds.half_x, bounds.half_y, bounds.half_z
@@ -69,7 +69,7 @@ def write(box: State, place: int, x: int, y: int, z: int, slot: int, size: float
     particle = box.particles[place]
     particle.x, particle.y, particle.z = x, y, z
     particle.slot, particle.size, particle.energy = slot, size, energy
-    block, lane = box.blocks[place >> 5], place & 31
+    block, lane = box.blocks[place >> 5], column_of(place)
     block.x[lane], block.y[lane], block.z[lane] = x >> 16, y >> 16, z >> 16
     radii = box.slots[slot]
     block.reach[lane], block.core[lane], block.shell[lane] = radii.reach, radii.core, radii.shell
@@ -82,9 +82,9 @@ def _free_lane(block: int, mask: int) -> Any:
     return (start + lowest_bit((free | free << LANES) >> start)) & 31
 
 
-@compiled
-def add(box: State, x: int, y: int, z: int, slot: int, size: float, energy: float) -> None:
-    cell = cell_of(box, x, y, z, slot)
+@inlined
+def _occupy(box: State, cell: int) -> Any:
+    """Take a free place in a cell."""
     block = box.cells[cell].last
     if box.block_masks[block] == ALL_LANES:
         block = box.links[block].next
@@ -93,9 +93,40 @@ def add(box: State, x: int, y: int, z: int, slot: int, size: float, energy: floa
         box.cells[cell].last = block
         box.spilled += 1
     place = LANES * block + _free_lane(block, box.block_masks[block])
-    write(box, place, x, y, z, slot, size, energy)
     show(box.block_masks, place)
     show(box.node_masks, block)
+    return place
+
+
+@inlined
+def _carry(box: State, source: int, place: int) -> None:
+    """Copy a particle to another place. It keeps its rank in its group."""
+    moved, rank = box.particles[source], box.ranks[source]
+    write(box, place, moved.x, moved.y, moved.z, moved.slot, moved.size, moved.energy)
+    box.ranks[place], box.groups[box.slots[moved.slot].group].members[rank] = rank, place
+
+
+@inlined
+def _vacate(box: State, place: int) -> None:
+    """Free a place. Another particle may take it, so the latest search is out of date afterwards."""
+    cell = box.cells[box.links[place >> 5].cell]
+    if cell.last != place >> 5:
+        source = LANES * cell.last + lowest_bit(box.block_masks[cell.last])
+        _carry(box, source, place)
+        show(box.block_masks, place)
+        place = source
+    hide(box.block_masks, place)
+    if box.block_masks[cell.last] == 0:
+        hide(box.node_masks, cell.last)
+        if box.links[cell.last].previous >= 0:
+            cell.last = box.links[cell.last].previous
+            box.spilled -= 1
+
+
+@compiled
+def add(box: State, x: int, y: int, z: int, slot: int, size: float, energy: float) -> None:
+    place = _occupy(box, cell_of(box, x, y, z, slot))
+    write(box, place, x, y, z, slot, size, energy)
     group = box.groups[box.slots[slot].group]
     group.members[group.count], box.ranks[place] = place, group.count
     group.count += 1
@@ -106,27 +137,29 @@ def add(box: State, x: int, y: int, z: int, slot: int, size: float, energy: floa
 
 @compiled
 def remove(box: State, place: int) -> None:
-    """Take a particle out. Another may take its place, so the latest search is out of date afterwards."""
     group = box.groups[box.slots[box.particles[place].slot].group]
     group.count -= 1
     box.count -= 1
     heir = group.members[group.count]
     group.members[box.ranks[place]], box.ranks[heir] = heir, box.ranks[place]
-    cell = box.cells[box.links[place >> 5].cell]
-    if cell.last != place >> 5:
-        source = LANES * cell.last + lowest_bit(box.block_masks[cell.last])
-        moved = box.particles[source]
-        write(box, place, moved.x, moved.y, moved.z, moved.slot, moved.size, moved.energy)
-        show(box.block_masks, place)
-        box.ranks[place] = box.ranks[source]
-        box.groups[box.slots[moved.slot].group].members[box.ranks[place]] = place
-        place = source
-    hide(box.block_masks, place)
-    if box.block_masks[cell.last] == 0:
-        hide(box.node_masks, cell.last)
-        if box.links[cell.last].previous >= 0:
-            cell.last = box.links[cell.last].previous
-            box.spilled -= 1
+    _vacate(box, place)
+
+
+@compiled
+def _rehouse(box: State, place: int, cell: int) -> None:
+    _carry(box, place, _occupy(box, cell))
+    _vacate(box, place)
+
+
+@inlined
+def shift(box: State, place: int, x: int, y: int, z: int) -> None:
+    """Give a particle a new position."""
+    particle, block, lane = box.particles[place], box.blocks[place >> 5], column_of(place)
+    particle.x, particle.y, particle.z = x, y, z
+    block.x[lane], block.y[lane], block.z[lane] = x >> 16, y >> 16, z >> 16
+    cell = cell_of(box, x, y, z, particle.slot)
+    if cell != box.links[place >> 5].cell:
+        _rehouse(box, place, cell)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The few steps that numba cannot vectorise by itself, written as LLVM vector instructions.
 
-They name no CPU: LLVM turns them into AVX-512, AVX2, SSE2 or NEON. The one exception is `append_lanes`, which
-uses the compress instruction where there is one.
+They name no CPU: LLVM turns them into AVX-512, AVX2, SSE2 or NEON. There are two exceptions: `append_lanes`
+uses the compress instruction where there is one, and `column_of` suits the order of a row to AVX2.
 """
 
 from typing import Any
@@ -25,6 +25,39 @@ def _high_square(builder: Any, value: Any, signed: bool) -> Any:
     """⌊value² / 2¹⁶⌋ in each lane, which is one instruction."""
     wide = (builder.sext if signed else builder.zext)(value, ir.VectorType(I32, LANES))
     return builder.trunc(builder.lshr(builder.mul(wide, wide), vector(I32, [16] * LANES)), ROW)
+
+
+def _features(context: Any) -> list[str]:
+    return list(context.codegen().magic_tuple()[2].split(","))
+
+
+def _interleaves(context: Any) -> bool:
+    """Packing a row swaps its middle quarters on AVX2. A row that is kept swapped then needs no shuffle."""
+    return "+avx2" in _features(context) and "+avx512bw" not in _features(context)
+
+
+@primitive
+def column_of(_: Any, lane: Any) -> Any:
+    """Where in the rows of its block or node a lane is kept. It may be given as a place."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        lane = builder.and_(args[0], I64(LANES - 1))
+        if not _interleaves(context):
+            return lane
+        unlike = builder.and_(builder.xor(lane, builder.lshr(lane, I64(1))), I64(8))
+        return builder.xor(lane, builder.mul(unlike, I64(3)))
+
+    return INT(INT), emit
+
+
+def _at_most(context: Any, builder: Any, values: Any, limits: Any) -> Any:
+    """Compare two rows, and give the truths in the order of their lanes."""
+    if not _interleaves(context):
+        return builder.icmp_unsigned("<=", values, limits)
+    excess = call(builder, f"llvm.usub.sat.v{LANES}i16", ROW, values, limits)
+    halves = (pick(builder, excess, range(start, start + LANES // 2)) for start in (0, LANES // 2))
+    packed = call(builder, "llvm.x86.avx2.packsswb", ir.VectorType(I8, LANES), *halves)
+    return builder.icmp_unsigned("==", packed, vector(I8, [0] * LANES))
 
 
 def _distance_test(radius: str, margin: int) -> Any:
@@ -51,7 +84,7 @@ def _distance_test(radius: str, margin: int) -> Any:
                 gap = call(builder, f"llvm.usub.sat.v{LANES}i16", ROW, gap, field(f"half_{axis}"))
             total = builder.add(total, _high_square(builder, gap, signed=not boxes))
         limit = _high_square(builder, builder.add(field(radius), own), signed=False)
-        return builder.zext(builder.bitcast(builder.icmp_unsigned("<=", total, limit), I32), I64)
+        return builder.zext(builder.bitcast(_at_most(context, builder, total, limit), I32), I64)
 
     @primitive
     def test(_: Any, entries: Any, probe: Any) -> Any:
@@ -109,7 +142,7 @@ def append_lanes(_: Any, found: Any, count: Any, mask: Any, base: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         mask, base = (builder.trunc(value, I32) for value in args[2:])
-        features = context.codegen().magic_tuple()[2].split(",")
+        features = _features(context)
         if "+avx512vbmi2" in features and "+avx512vl" in features:
             return _append_by_compress(builder, args[0], args[1], mask, base)
         return _append_by_table(context, builder, args[0], args[1], mask, base)

@@ -27,6 +27,7 @@ class Layout:
     cells: NDArray[Any]
     cell_bounds: NDArray[Any]
     region_bounds: NDArray[Any]
+    corners: NDArray[Any]
 
 
 def choose_layout(reach: Integers, core: Integers, shell: Integers, counts: Array) -> tuple[Integers, Layout]:
@@ -85,6 +86,12 @@ def _bounds(edges: list[Integers], radii: tuple[int, ...]) -> NDArray[Any]:
     return bounds.ravel()
 
 
+def _corners(shape: tuple[int, int, int]) -> NDArray[Any]:
+    """The eight cells around each corner. The corners on the faces of the box are listed on both sides."""
+    cells = np.pad(np.arange(math.prod(shape), dtype=np.int32).reshape(shape), 1, mode="wrap")
+    return np.lib.stride_tricks.sliding_window_view(cells, (2, 2, 2)).reshape(-1, 8)
+
+
 @functools.lru_cache(maxsize=32)
 def _layout(shapes: tuple[tuple[tuple[int, ...], tuple[int, int, int]], ...]) -> Layout:
     size_classes = np.zeros(len(shapes), SIZE_CLASS)
@@ -107,4 +114,5 @@ def _layout(shapes: tuple[tuple[tuple[int, ...], tuple[int, int, int]], ...]) ->
         cells["region"] = np.concatenate(regions)
     else:
         region_bounds = [np.zeros(1, BOUNDS)]
-    return Layout(size_classes, cells, np.concatenate(cell_bounds), np.concatenate(region_bounds))
+    corners = _corners(shapes[0][1]) if len(shapes) == 1 and min(shapes[0][1]) > 1 else np.zeros((0, 8), "i4")
+    return Layout(size_classes, cells, np.concatenate(cell_bounds), np.concatenate(region_bounds), corners)

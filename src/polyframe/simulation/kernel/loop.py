@@ -5,7 +5,7 @@ from polyframe.simulation.kernel.cells import add, new_block
 from polyframe.simulation.kernel.lanes import prefetch
 from polyframe.simulation.kernel.measurements import measure, recount
 from polyframe.simulation.kernel.memory import DISPLACE, FILL, INSERT, READY, RECOUNT, RESIZE, SAMPLE
-from polyframe.simulation.kernel.moves import delete, displace, insert, resize
+from polyframe.simulation.kernel.moves import delete, displace, displace_burst, insert, resize
 from polyframe.simulation.kernel.pointers import State, box_at, inlined
 from polyframe.simulation.kernel.random import LOW_HALF, below, random_bits
 
@@ -23,13 +23,11 @@ def _draw_action(box: State) -> None:
     entry = box.actions[(bits & LOW_HALF) >> box.action_shift]
     box.next_action = entry.below if (bits >> 32) & LOW_HALF < entry.threshold else entry.above
     box.next_by_holes = box.seeks_holes and bits & (RULE_BREAKS - 1) != 0
-    # Insertions and deletions must count alike, or samples would more often follow one than the other.
-    box.wait = box.exchange_trials if box.next_action & 3 >= INSERT else 1
+    box.wait = box.move_trials[box.next_action & 3]
     prefetch(box.slots, box.next_action >> 2)
     box.next_pick = random_bits(box)
     group = box.groups[min(box.next_action >> 2, box.group_count - 1)]
-    choices = 0 if box.next_action & 3 == INSERT else group.count
-    place = group.members[below(box.next_pick, choices)]
+    place = group.members[below(box.next_pick, group.count)]
     prefetch(box.particles, place)
     prefetch(box.ranks, place)
 
@@ -40,23 +38,25 @@ def _trial(box: State) -> None:
     pick = box.next_pick  # Random bits that choose the particle, or the point of an insertion.
     by_holes = box.next_by_holes != 0
     _draw_action(box)
-    accepted, group = False, index
+    accepted, group, made = 0, index, box.move_trials[DISPLACE] if move == DISPLACE else 1
     if move == INSERT:
         group = box.slots[index].group
         accepted = insert(box, index, pick, by_holes)
     elif box.groups[group].count == 0:
-        box.tallies[4 * group + move].empty += 1
+        box.tallies[4 * group + move].empty += made
+    elif made > 1:
+        accepted = displace_burst(box, group)
     else:
         place = box.groups[group].members[below(pick, box.groups[group].count)]
         if move == DISPLACE:
-            accepted = displace(box, place)
+            accepted = displace(box, place, random_bits(box))
         elif move == RESIZE:
             accepted = resize(box, place)
         else:
             accepted = delete(box, place, by_holes)
-    box.work += TRIAL_WORK
+    box.work += TRIAL_WORK * made
     tally = box.tallies[4 * group + move]
-    tally.attempted += 1
+    tally.attempted += made
     tally.accepted += accepted
 
 
@@ -94,6 +94,8 @@ def execute(address: int) -> None:
     if box.command == FILL:
         for cell in range(box.cell_count):
             box.cells[cell].last = new_block(box, cell)
+        for k in range(8 * box.corner_count):
+            box.corners[k] = box.cells[box.corners[k]].last
         for k in range(box.remaining):
             new = box.arrivals[k]
             add(box, new.x, new.y, new.z, new.slot, new.size, new.energy)

@@ -11,6 +11,7 @@ import numpy as np
 LANES = 32  # Entries that one vector comparison tests.
 BATCH = 8  # Pair energies that are computed side by side.
 EDGE = 8  # Points along each edge of the lattice that an insertion scans.
+BURST = 16  # Displacements of hard spheres that are made in one go.
 MAX_TAIL_TERMS = 48
 THRESHOLD_BITS = 10
 
@@ -84,7 +85,7 @@ BOX = _record(
     hard_cores="i8", athermal="i8",
     seeks_holes="i8", next_by_holes="i8", screened="i8", blocked="i8", logs=_pointer("f8"),
     groups=_pointer(GROUP), group_count="i8", capacity="i8", ranks=_pointer("i4"),
-    trials="i8", wait="i8", exchange_trials="i8",
+    trials="i8", wait="i8", move_trials=_pointer("i8"), picks=_pointer("i8"),
     # The scan.
     pitch="i8", lattice_radius="i8", lattice_unit="f8", most_bonds="i8",
     layers=_pointer(LAYER), obstacles=_pointer(OBSTACLE),
@@ -93,7 +94,7 @@ BOX = _record(
     particles=_pointer(PARTICLE), arrivals=_pointer(PARTICLE), size_classes=_pointer(SIZE_CLASS),
     class_count="i8", cell_count="i8", cells=_pointer(CELL), cell_bounds=_pointer(BOUNDS), links=_pointer(LINK),
     regions=_pointer(REGION), region_bounds=_pointer(BOUNDS), region_count="i8",
-    few_blocks="i8", half_cell="i8", spilled="i8", corner_blocks=_pointer("i4"),
+    few_blocks="i8", half_cell="i8", spilled="i8", corners=_pointer("i4"), corner_count="i8",
     blocks=_pointer(BLOCK), block_masks=_pointer("u4"),
     nodes=_pointer(NODE), node_masks=_pointer("u4"), node_count="i8", node_capacity="i8",
     roots=_pointer(NODE), root_masks=_pointer("u4"),

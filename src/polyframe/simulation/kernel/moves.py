@@ -8,11 +8,16 @@ import math
 from typing import Any
 
 from polyframe.simulation.kernel.acceptance import accepts, ln_screening, transfer
-from polyframe.simulation.kernel.cells import add, hide, remove, replace, show
-from polyframe.simulation.kernel.lanes import subtract_batch
-from polyframe.simulation.kernel.memory import BATCH
+from polyframe.simulation.kernel.cells import add, hide, remove, replace, shift, show
+from polyframe.simulation.kernel.lanes import prefetch, subtract_batch
+from polyframe.simulation.kernel.memory import BATCH, BURST
 from polyframe.simulation.kernel.neighbours import (
+    CLEAR,
+    OVERLAP,
+    UNSURE,
     batches,
+    contact,
+    cornered,
     credit_near,
     crowded,
     energy_with_near,
@@ -31,9 +36,9 @@ def _size_in(slot: Any, bits: int) -> Any:
 
 @inlined
 def _step(bits: int, limit: int) -> int:
-    """An integer in (−limit, limit) from 21 random bits, as likely as its negative."""
+    """An integer within ±limit from 21 random bits, as likely as its negative. An odd limit leaves no ties."""
     odd = 2 * (bits & (2**21 - 1)) + 1 - 2**21
-    return (odd * limit + 2**20 - (odd < 0)) >> 21
+    return (odd * (limit | 1) + 2**20) >> 21
 
 
 @compiled
@@ -63,18 +68,24 @@ def _swap_near(box: State, size: float, energy: float) -> None:
 
 
 @inlined
-def displace(box: State, place: int) -> bool:
+def _target(old: Any, bits: int, limit: int) -> tuple[int, int, int]:
+    return old.x + _step(bits, limit), old.y + _step(bits >> 21, limit), old.z + _step(bits >> 42, limit)
+
+
+@compiled
+def displace(box: State, place: int, bits: int) -> bool:
     old = box.particles[place]
     slot = box.slots[old.slot]
-    bits, limit = random_bits(box), slot.displacement
-    dx, dy, dz = _step(bits, limit), _step(bits >> 21, limit), _step(bits >> 42, limit)
-    x, y, z = old.x + dx, old.y + dy, old.z + dz
+    x, y, z = _target(old, bits, slot.displacement)
     hide(box.block_masks, place)
     accepted, energy = search_if_free(box, x, y, z, slot.reach, slot.core), 0.0
     # A hard sphere that touches none has no energy, and gives none to its neighbours.
     if accepted and not (box.athermal and box.near_count == 0 and old.energy == 0):
         energy = energy_with_near(box, old.size, box.near_energy)
-        accepted = metropolis(box, box.beta * (old.energy - energy))
+        # A sure outcome draws no random number, as it draws none where `contact` settles it.
+        accepted = energy == old.energy or (
+            energy < math.inf and metropolis(box, box.beta * (old.energy - energy))
+        )
         if accepted:
             _meet_near(box, energy)
             search(box, old.x, old.y, old.z, slot.reach)
@@ -82,8 +93,37 @@ def displace(box: State, place: int) -> bool:
     show(box.block_masks, place)
     if not accepted:
         return False
-    replace(box, place, x, y, z, old.slot, old.size, energy)
+    old.energy = energy
+    shift(box, place, x, y, z)
     return True
+
+
+@compiled
+def displace_burst(box: State, index: int) -> int:
+    """Displace `BURST` hard spheres of a group in turn, each chosen at random. Returns how many moved."""
+    members, count, picks = box.groups[index].members, box.groups[index].count, box.picks
+    limit, moved = box.slots[box.particles[members[0]].slot].displacement, 0
+    for k in range(BURST):
+        picks[k] = rank = below(random_bits(box), count)
+        prefetch(box.particles, members[rank])
+    for k in range(BURST):
+        place, bits = members[picks[k]], random_bits(box)
+        old = box.particles[place]
+        slot = box.slots[old.slot]
+        x, y, z = _target(old, bits, limit)
+        verdict = UNSURE
+        if cornered(box, slot.reach):
+            hide(box.block_masks, place)
+            verdict = contact(box, x, y, z, slot.reach, slot.core)
+            show(box.block_masks, place)
+        if verdict == OVERLAP:
+            continue
+        if verdict == CLEAR and old.energy == 0:
+            shift(box, place, x, y, z)
+            moved += 1
+        else:
+            moved += displace(box, place, bits)
+    return moved
 
 
 @inlined

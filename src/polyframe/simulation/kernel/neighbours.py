@@ -3,9 +3,13 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from polyframe.simulation.kernel.cells import cell_in
 from polyframe.simulation.kernel.lanes import (
     append_lanes,
+    column_of,
+    lowest_bit,
     measure_batch,
     read_batch,
     within_core,
@@ -13,10 +17,11 @@ from polyframe.simulation.kernel.lanes import (
     within_shell,
 )
 from polyframe.simulation.kernel.memory import BAD_ENERGY, BATCH, LANES
-from polyframe.simulation.kernel.pointers import State, call_pair_energies, compiled, inlined
+from polyframe.simulation.kernel.pointers import State, call_pair_energies, compiled, inlined, starting_at
 
 # The cost of each step, in about nanoseconds. It limits a call, where a clock would not be reproducible.
 SEARCH_WORK, BLOCK_WORK, PAIR_WORK = 60, 4, 3
+CLEAR, OVERLAP, UNSURE = range(3)
 
 
 @inlined
@@ -63,26 +68,27 @@ def _find_blocks(box: State, test: Any, probe: Any) -> int:
 
 
 @inlined
-def _two_cells(coarse: int, cells: int) -> tuple[int, int]:
-    """Along one axis, the cells on either side of the wall that is nearest to a coarse coordinate."""
-    wall = ((coarse & 0xFFFF) * cells + 0x8000) >> 16
-    return (cells if wall == 0 else wall) - 1, 0 if wall == cells else wall
+def cornered(box: State, reach: int) -> Any:
+    """Whether the eight blocks around the nearest corner of a cell hold every particle within reach."""
+    return reach + box.longest_reach <= box.half_cell and box.spilled == 0
+
+
+@inlined
+def _corner(box: State, probe: Any) -> tuple[Any, int]:
+    """The eight blocks around the nearest corner, and which of them is that of the point's own cell."""
+    grid = box.size_classes[0]
+    i = (((probe[0] & 0xFFFF) * grid.nx) >> 15) + 1
+    j = (((probe[1] & 0xFFFF) * grid.ny) >> 15) + 1
+    k = (((probe[2] & 0xFFFF) * grid.nz) >> 15) + 1
+    corner = ((i >> 1) * (grid.ny + 1) + (j >> 1)) * (grid.nz + 1) + (k >> 1)
+    return starting_at(box.corners, 8 * corner), 4 * (i & 1) + 2 * (j & 1) + (k & 1)
 
 
 @inlined
 def _blocks_in_reach(box: State, probe: Any) -> tuple[Any, int]:
     """The blocks that may hold a particle within reach, and their count."""
-    blocks, count = box.corner_blocks, 8
-    if probe[3] + box.longest_reach <= box.half_cell and box.spilled == 0:
-        # The eight cells around the nearest corner hold them all, and take no finding.
-        grid, cells = box.size_classes[0], box.cells
-        ny, nz = grid.ny, grid.nz
-        x0, x1 = _two_cells(probe[0], grid.nx)
-        y0, y1 = _two_cells(probe[1], ny)
-        z0, z1 = _two_cells(probe[2], nz)
-        rows = x0 * ny + y0, x0 * ny + y1, x1 * ny + y0, x1 * ny + y1
-        for k in range(4):
-            blocks[2 * k], blocks[2 * k + 1] = cells[rows[k] * nz + z0].last, cells[rows[k] * nz + z1].last
+    if cornered(box, probe[3]):
+        blocks, count = _corner(box, probe)[0], 8
     else:
         blocks, count = box.near_blocks, _find_blocks(box, within_reach, probe)
     box.work += SEARCH_WORK + BLOCK_WORK * count
@@ -149,6 +155,29 @@ def search_if_free(box: State, x: int, y: int, z: int, reach: int, core: int) ->
     if touched:
         _gather(box, x, y, z, blocks, count)
     return True
+
+
+@inlined
+def contact(box: State, x: int, y: int, z: int, reach: int, core: int) -> int:
+    """Whether a hard sphere at this point is `CLEAR` of all others or has an `OVERLAP`, or else `UNSURE`."""
+    probe = _probe(x, y, z, reach)
+    (blocks, own), entries, masks, verdict = _corner(box, probe), box.blocks, box.block_masks, CLEAR
+    for turn in range(8):
+        # The point's own cell comes first, and then those across a face, where an overlap is likeliest.
+        index = blocks[own ^ (0x76534210 >> 4 * turn & 7)]
+        block = entries[index]
+        hits = within_reach(block, probe) & masks[index]
+        while hits:
+            lane = column_of(lowest_bit(hits))
+            dx, dy = np.int16(block.x[lane] - probe[0]), np.int16(block.y[lane] - probe[1])
+            dz = np.int16(block.z[lane] - probe[2])
+            r2 = dx * dx + dy * dy + dz * dz
+            if r2 < (core + block.core[lane]) ** 2:
+                return OVERLAP
+            if r2 <= (reach + block.reach[lane]) ** 2:
+                verdict = UNSURE
+            hits &= hits - 1
+    return verdict
 
 
 @inlined

@@ -132,6 +132,16 @@ def box_at(_: Any, address: Any) -> Any:
 
 
 @primitive
+def starting_at(_: Any, array: Any, index: Any) -> Any:
+    """The rest of an array, from array[index] on."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.bitcast(_element(context, builder, array, *args), args[0].type)
+
+    return array(array, types.int64), emit
+
+
+@primitive
 def call_pair_energies(_: Any, address: Any, r2: Any, a: Any, b: Any, out: Any, count: Any) -> Any:
     """Call the function that `pair.compile_pair` made of a potential."""
 

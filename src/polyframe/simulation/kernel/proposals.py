@@ -24,11 +24,12 @@ class Proposals:
     ln_resize: Array
 
 
-def proposals_of(plan: MovePlan) -> Proposals:
+def proposals_of(plan: MovePlan, burst: int) -> Proposals:
+    """An action that makes a `burst` of displacements is drawn that much less often."""
     group, groups = plan.group, len(plan.shares)
     within = plan.insertion / np.bincount(group, plan.insertion)[group]
     # The moves of each group, with its insertions left to follow slot by slot.
-    chances = np.append(plan.shares * (np.arange(4) != INSERT), plan.shares[group, INSERT] * within)
+    chances = np.append(plan.shares * [1 / burst, 1, 0, 1], plan.shares[group, INSERT] * within)
     actions, ln_chance = _actions(chances.tobytes(), groups)
     jump = np.maximum(plan.jump.round().astype(np.int64), 1)
     return Proposals(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from polyframe.simulation.kernel.lanes import lowest_bit
+from polyframe.simulation.kernel.lanes import column_of, lowest_bit
 from polyframe.simulation.kernel.lattice import set_obstacle, weigh_layer, weight_of
 from polyframe.simulation.kernel.memory import EDGE
 from polyframe.simulation.kernel.neighbours import list_shells
@@ -36,7 +36,7 @@ def weigh(box: State, x: int, y: int, z: int, slot: int) -> Any:
     count = list_shells(box, (x, y, z, own.shell + box.lattice_radius))
     unit = np.float32(box.lattice_unit)
     for k in range(count):
-        block, lane = box.blocks[box.near[k] >> 5], box.near[k] & 31
+        block, lane = box.blocks[box.near[k] >> 5], column_of(box.near[k])
         gaps = (
             unit * np.float32(np.int16(block.x[lane] - x) + half),
             unit * np.float32(np.int16(block.y[lane] - y) + half),

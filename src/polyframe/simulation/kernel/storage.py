@@ -11,6 +11,7 @@ from polyframe.simulation.ensemble.microstates import Configuration
 from polyframe.simulation.ensemble.sizes import SizeGrid
 from polyframe.simulation.kernel.layout import SIDE, choose_layout
 from polyframe.simulation.kernel.memory import (
+    BURST,
     EDGE,
     GROUP,
     LANES,
@@ -64,6 +65,8 @@ class Storage:
         regions["used"] = LANES
         # Enough for the present particles however they lie, with a node to spare.
         nodes = len(regions) + (len(layout.cells) + count // LANES) // LANES + 2
+        # A burst goes on after it has asked for more room, and may take a node for each region that it visits.
+        node_capacity, nodes = nodes, nodes + min(len(regions) - 1, BURST)
         blocks, roots = LANES * nodes, nodes // LANES + 1
         self._members = np.zeros((groups, capacity), np.int32)
         lists = np.zeros(groups, GROUP)
@@ -71,8 +74,10 @@ class Storage:
         memory.set(
             size_classes=layout.size_classes, class_count=len(layout.size_classes),
             cells=layout.cells.copy(), cell_count=len(layout.cells), cell_bounds=layout.cell_bounds,
+            corners=layout.corners.copy(), corner_count=len(layout.corners),
             regions=regions, region_bounds=layout.region_bounds, region_count=len(regions),
-            groups=lists, group_count=groups, capacity=capacity, count=0, spilled=0, node_count=0, node_capacity=nodes,
+            groups=lists, group_count=groups, capacity=capacity, count=0, spilled=0,
+            node_count=0, node_capacity=node_capacity,
             all_roots=np.arange(roots), near_nodes=np.arange(nodes + LANES),
             logs=_logs(max(capacity.bit_length(), THRESHOLD_BITS)),
         )  # fmt: skip
@@ -81,12 +86,12 @@ class Storage:
             particles=LANES * blocks, ranks=LANES * blocks, links=blocks, blocks=blocks, block_masks=blocks,
             nodes=nodes, node_masks=nodes, roots=roots, root_masks=roots, near_blocks=blocks + LANES,
             hits=blocks, near=found, near_r2=found, near_size=found, near_energy=found, spare_energy=found,
-            spare_r2=found, corner_blocks=8,
+            spare_r2=found, picks=BURST,
             obstacles=found, layers=EDGE,
         )  # fmt: skip
         memory["near_blocks"][:LANES] = np.arange(LANES)
         grid = layout.size_classes[0]
-        cornered = len(layout.size_classes) == 1 and grid["nx"] > 1
+        cornered = len(layout.corners) > 0
         memory.set(
             few_blocks=len(layout.cells) <= FEW_CELLS, half_cell=cornered * (SIDE // (2 * grid["nz"]) - 2)
         )

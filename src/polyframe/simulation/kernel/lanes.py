@@ -6,6 +6,7 @@ uses the compress instruction where there is one, and `column_of` suits the orde
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -119,17 +120,16 @@ def _append_by_compress(builder: Any, found: Any, count: Any, mask: Any, base: A
 
 
 def _append_by_table(context: Any, builder: Any, found: Any, count: Any, mask: Any, base: Any) -> Any:
-    positions = [[bit for bit in range(8) if byte >> bit & 1] for byte in range(256)]
-    data = b"".join(bytes(bits).ljust(8, b"\0") for bits in positions) + bytes(map(len, positions))
-    table = context.insert_unique_const(builder.module, ".set_bits", cgutils.make_bytearray(data))
-    narrow, wide = ir.VectorType(I8, 8), ir.VectorType(I32, 8)
+    positions = [([bit for bit in range(8) if byte >> bit & 1] + [0] * 8)[:8] for byte in range(256)]
+    data = cgutils.make_bytearray(np.array(positions, np.int32).tobytes())
+    table, wide = context.insert_unique_const(builder.module, ".set_bits", data), ir.VectorType(I32, 8)
+    table.align = 32
     for start in range(0, LANES, 8):
         byte = builder.zext(builder.trunc(builder.lshr(mask, I32(start)), I8), I64)
-        lanes = builder.zext(builder.load(at(builder, table, I64, byte, narrow), align=1), wide)
+        lanes = builder.load(at(builder, table, wide, byte, wide), align=4)
         lanes = builder.add(builder.add(lanes, vector(I32, [start] * 8)), spread(builder, base, 8))
         builder.store(lanes, at(builder, found, I32, count, wide), align=4)
-        added = builder.load(at(builder, table, I8, builder.add(byte, I64(8 * 256)), I8))
-        count = builder.add(count, builder.zext(added, I64))
+        count = builder.add(count, _popcount(builder, byte))
     return count
 
 

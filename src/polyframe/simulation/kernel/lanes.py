@@ -150,14 +150,11 @@ def append_lanes(_: Any, found: Any, count: Any, mask: Any, base: Any) -> Any:
     return INT(found, INT, INT, INT), emit
 
 
-def _columns(builder: Any, rows: list[Any], *wanted: int) -> list[Any]:
-    """Up to four columns of a table of 8 × 8 words, in steps that each shuffle only two whole registers."""
-    pairs = [pick(builder, a, range(16), b) for a, b in zip(rows[::2], rows[1::2], strict=True)]
-    order = [8 * row + column for column in (*wanted, *wanted)[:4] for row in range(4)]
-    top, bottom = (pick(builder, pairs[k], order, pairs[k + 1]) for k in (0, 2))
+def _unpack(builder: Any, width: int, first: Any, second: Any) -> list[Any]:
+    """Interleave runs of `width` words within each half of two registers: their lower pairs, and their upper."""
+    order = [0, 8, 1, 9] if width == 1 else [0, 1, 8, 9]
     return [
-        pick(builder, top, [*range(4 * k, 4 * k + 4), *range(16 + 4 * k, 20 + 4 * k)], bottom)
-        for k in range(len(wanted))
+        pick(builder, first, [start + k + half for half in (0, 4) for k in order], second) for start in (0, 2)
     ]
 
 
@@ -168,34 +165,35 @@ def measure_batch(_: Any, box: Any, start: Any, x: Any, y: Any, z: Any) -> Any:
     Entries beyond `near_count` are put infinitely far away.
     """
     particle = box.typeof("particles").target
-    words, reals = ir.VectorType(I32, particle.size // 4), ir.VectorType(F64, BATCH)
+    head, reals = ir.VectorType(I32, 4), ir.VectorType(F64, BATCH)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         def field(name: str, kind: Any = I8.as_pointer()) -> Any:  # noqa: B008
             return builder.load(at(builder, args[0], I8, I64(box.offset(name)), kind))
 
-        # Whole particles are loaded and then transposed, which is faster than a gather instruction.
-        rows = []
+        # The positions, with which particles begin, are loaded whole and transposed. A gather instruction is slower.
+        heads, sizes = [], ir.Constant(reals, None)
         for k in range(BATCH):
             place = builder.load(at(builder, field("near"), I32, builder.add(args[1], I64(k)), I32))
-            address = at(builder, field("particles"), words, builder.zext(place, I64), words)
-            rows.append(builder.load(address, align=4))
-        columns = _columns(builder, rows, *(particle.offset(axis) // 4 for axis in "xyz"))
-        r2 = None
+            address = at(
+                builder, field("particles"), ir.ArrayType(I8, particle.size), builder.zext(place, I64), head
+            )
+            heads.append(builder.load(address, align=4))
+            size = builder.load(at(builder, address, I8, I64(particle.offset("size")), F64))
+            sizes = builder.insert_element(sizes, size, I32(k))
+        rows = [pick(builder, heads[k], range(8), heads[k + 4]) for k in range(4)]
+        low, high = zip(_unpack(builder, 1, *rows[:2]), _unpack(builder, 1, *rows[2:]), strict=True)
+        columns = *_unpack(builder, 2, *low), _unpack(builder, 2, *high)[0]
+        data = cgutils.make_bytearray(np.repeat([0.0, np.inf], BATCH).tobytes())
+        padding = context.insert_unique_const(builder.module, ".padding", data)
+        beyond = builder.sub(builder.add(args[1], I64(BATCH)), field("near_count", I64))
+        beyond = call(builder, "llvm.smax.i64", I64, beyond, I64(0))
+        r2 = builder.load(at(builder, padding, F64, beyond, reals), align=1)
         for column, centre in zip(columns, args[2:], strict=True):
             gap = builder.sub(column, spread(builder, builder.trunc(centre, I32), BATCH))
             gap = builder.sitofp(gap, reals)
-            square = builder.fmul(gap, gap, flags=["contract"])
-            r2 = square if r2 is None else builder.fadd(r2, square, flags=["contract"])
+            r2 = builder.fadd(r2, builder.fmul(gap, gap, flags=["contract"]), flags=["contract"])
         r2 = builder.fmul(r2, spread(builder, field("unit2", F64), BATCH))
-        left = spread(builder, builder.trunc(builder.sub(field("near_count", I64), args[1]), I32), BATCH)
-        real = builder.icmp_signed("<", vector(I32, range(BATCH)), left)
-        r2 = builder.select(real, r2, vector(F64, [float("inf")] * BATCH))
-        sizes = ir.Constant(reals, None)
-        for k, row in enumerate(rows):
-            row = builder.bitcast(row, ir.VectorType(F64, words.count // 2))
-            size = builder.extract_element(row, I32(particle.offset("size") // 8))
-            sizes = builder.insert_element(sizes, size, I32(k))
         builder.store(r2, at(builder, field("near_r2"), F64, args[1], reals), align=8)
         builder.store(sizes, at(builder, field("near_size"), F64, args[1], reals), align=8)
 

@@ -13,7 +13,11 @@ from polyframe.core.records import Array, Integers
 from polyframe.simulation.kernel.memory import BOUNDS, CELL, LANES, SIZE_CLASS
 
 SIDE = 2**16  # The side of the box, in the coarse units of the search.
-CELL_FILL = 21  # Particles per cell. More would too often spill into a second block.
+# Particles per cell. More would too often spill into a second block, which costs hard cores their short search.
+CELL_FILL, HARD_CELL_FILL = 24, 21
+# Up to this many particles, a single cell may serve even insertions that look for holes in their own cell first.
+FEW_PARTICLES = 130
+CLASS_COST = 2  # What a class adds to a trial, in blocks. An insertion tests its own cell in each.
 ONE_REGION = 256  # Up to this many blocks, testing them all is cheaper than first finding the near ones.
 LIKE_REACH = 1.6  # Sizes that reach no further than this, against the mean, gain nothing from classes.
 REGION_WIDTH = 3  # Cells along the side of a region, whose blocks then fit in about one node.
@@ -30,7 +34,9 @@ class Layout:
     corners: NDArray[Any]
 
 
-def choose_layout(reach: Integers, core: Integers, shell: Integers, counts: Array) -> tuple[Integers, Layout]:
+def choose_layout(
+    reach: Integers, core: Integers, shell: Integers, counts: Array, hard: bool
+) -> tuple[Integers, Layout]:
     """The size class of each slot and the cells, for `counts` particles of each coarse `reach` and `core`.
 
     A few far-reaching particles would make every search look far, so they get a coarser grid of their own.
@@ -46,31 +52,39 @@ def choose_layout(reach: Integers, core: Integers, shell: Integers, counts: Arra
         cuts = []
     up_to = {cut: float(passed[np.searchsorted(ranked, cut, "right") - 1]) for cut in [*cuts, largest]}
 
-    def classes(limits: tuple[int, ...]) -> list[tuple[int, float]]:
-        return [(high, up_to[high] - up_to.get(low, 0.0)) for low, high in itertools.pairwise((-1, *limits))]
+    fill = HARD_CELL_FILL if hard else CELL_FILL
+    one_cell = 0 if hard else FEW_PARTICLES if core.any() else math.inf
+
+    @functools.cache
+    def grid(low: int, high: int) -> tuple[float, tuple[int, int, int]]:
+        """The blocks that a search tests of the class between two reaches, and the shape of its grid."""
+        count = up_to[high] - up_to.get(low, 0.0)
+        shape = _shape(count, fill)
+        divided = _blocks_searched(shape, high + probe), shape
+        # A single cell has no block to find, and all but one of them are full.
+        return min(divided, (count / LANES + 0.5, (1, 1, 1))) if count <= one_cell else divided
 
     def cost(limits: tuple[int, ...]) -> float:
-        return sum(_blocks_searched(count, limit + probe) for limit, count in classes(limits))
+        return sum(grid(*ends)[0] + CLASS_COST for ends in itertools.pairwise((-1, *limits)))
 
     best = min(((*some, largest) for k in range(3) for some in itertools.combinations(cuts, k)), key=cost)
     shapes = tuple(
-        ((limit, *(int(radii[reach <= limit].max()) for radii in (core, shell))), _shape(count))
-        for limit, count in classes(best)
+        ((high, *(int(radii[reach <= high].max()) for radii in (core, shell))), grid(low, high)[1])
+        for low, high in itertools.pairwise((-1, *best))
     )
     return np.searchsorted(best, reach), _layout(shapes)
 
 
 @functools.lru_cache(maxsize=256)
-def _shape(count: float) -> tuple[int, int, int]:
+def _shape(count: float, fill: int) -> tuple[int, int, int]:
     """The most nearly cubic grid with enough cells."""
-    n = max(int((count / CELL_FILL) ** (1 / 3)), 1)
+    n = max(int((count / fill) ** (1 / 3)), 1)
     shapes = [(n, n, n), (n, n, n + 1), (n, n + 1, n + 1), (n + 1, n + 1, n + 1)]
-    return next((shape for shape in shapes if math.prod(shape) * CELL_FILL >= count), shapes[-1])
+    return next((shape for shape in shapes if math.prod(shape) * fill >= count), shapes[-1])
 
 
-def _blocks_searched(count: float, distance: float) -> float:
+def _blocks_searched(shape: tuple[int, int, int], distance: float) -> float:
     """The cells within a distance of a random point, from the volume of a cell swollen by that distance."""
-    shape = _shape(count)
     x, y, z = (distance * n / SIDE for n in shape)
     swollen = 1 + 2 * (x + y + z) + math.pi * (x * y + y * z + z * x) + 4 / 3 * math.pi * x * y * z
     return min(swollen, math.prod(shape)) + min(math.prod(shape), ONE_REGION) / LANES

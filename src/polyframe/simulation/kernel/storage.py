@@ -58,7 +58,7 @@ class Storage:
         slots = memory["slots"][:-1]
         counts = np.bincount(particles["slot"], minlength=len(slots)).astype(float)
         slots["size_class"], layout = choose_layout(
-            slots["reach"].astype(np.int64), slots["core"], slots["shell"], counts
+            slots["reach"].astype(np.int64), slots["core"], slots["shell"], counts, bool(memory["hard_cores"])
         )
         capacity = count + count // 2 + 64
         regions = np.zeros(len(layout.region_bounds), REGION)

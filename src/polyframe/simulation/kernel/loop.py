@@ -14,6 +14,8 @@ TRIAL_WORK = 50
 RULE_BREAKS = 32
 # Taking away an energy of this many kT leaves rounding errors of 10⁻¹² kT in the sums that held it.
 HUGE_ENERGY = 1e4
+# So few particles stay in the caches, and fetching one ahead only costs time.
+CACHED_PARTICLES = 2000
 
 
 @inlined
@@ -26,10 +28,11 @@ def _draw_action(box: State) -> None:
     box.wait = box.move_trials[box.next_action & 3]
     prefetch(box.slots, box.next_action >> 2)
     box.next_pick = random_bits(box)
-    group = box.groups[min(box.next_action >> 2, box.group_count - 1)]
-    place = group.members[below(box.next_pick, group.count)]
-    prefetch(box.particles, place)
-    prefetch(box.ranks, place)
+    if box.count > CACHED_PARTICLES:
+        group = box.groups[min(box.next_action >> 2, box.group_count - 1)]
+        place = group.members[below(box.next_pick, group.count)]
+        prefetch(box.particles, place)
+        prefetch(box.ranks, place)
 
 
 @inlined

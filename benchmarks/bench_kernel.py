@@ -58,14 +58,14 @@ def baseline(cases=CASES):
 
 
 def avx2():
-    """Against the all-pairs loop, with both compiled for AVX2."""
+    """Against the all-pairs loop and HOOMD-blue, with numba compiling for AVX2."""
     from llvmlite.binding import get_host_cpu_features
 
     if not get_host_cpu_features().get("avx2"):
         print("  This CPU has no AVX2.")
         return
-    environment = {**os.environ, "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    print(in_new_process("baseline(dict(list(CASES.items())[:1]))", environment), end="")
+    environment = {**os.environ, "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
+    print(in_new_process("baseline(); hoomd()", environment), end="")
 
 
 def lammps():

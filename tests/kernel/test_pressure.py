@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 import pytest
-from kernel.boxes import SquareWell, discrete, make_box, pairs, schulz, tail_energy, z_score
+from kernel.boxes import SquareWell, all_pairs_energy, discrete, make_box, pairs, schulz, tail_energy, z_score
 
 import polyframe as pf
 from polyframe.potentials import LJAmplitude, LJSize
@@ -100,6 +100,22 @@ def test_hard_spheres_have_the_carnahan_starling_pressure():
     n = samples.moments.mean() / 343
     eta = math.pi / 6 * n
     assert abs(z_score(samples.beta_p, n * (1 + eta + eta**2 - eta**3) / (1 - eta) ** 3)) < 4
+
+
+@pytest.mark.parametrize("sizes", [(1.0,), (0.8, 1.0, 1.2)], ids=["one", "three"])
+def test_bursts_of_displacements_alone_melt_a_lattice_to_the_bmcsl_pressure(sizes):
+    """The box is large enough for the search of eight cells, which the bursts rely on."""
+    grid, slots = discrete(*sizes), np.arange(729) % len(sizes)
+    lattice = np.indices((9, 9, 9)).reshape(3, -1).T / 9
+    start = Configuration(positions=lattice, sizes=grid.centre[slots], slots=slots)
+    moves, volume = pf.Moves(displace=1), 729 * 1.21**3
+    box = make_box(SquareWell(1.0), grid, volume, 1.0, moves=moves, configuration=start)
+    box.tune(500_000, moves)
+    samples = box.sample(2000, 2000, np.ones((len(sizes), 1)), pressure=True)
+    x0, x1, x2, x3 = (math.pi / 6 * np.sum(start.sizes**k) / volume for k in range(4))
+    beta_p = 6 / math.pi * (x0 / (1 - x3) + 3 * x1 * x2 / (1 - x3) ** 2 + (3 - x3) * x2**3 / (1 - x3) ** 3)
+    assert abs(z_score(samples.beta_p, beta_p)) < 4
+    assert all_pairs_energy(SquareWell(1.0), box.configuration(), volume) == 0
 
 
 @pytest.mark.parametrize("potential", [LJSize(range=1.5, tail=True), SquareWell()], ids=repr)

@@ -89,4 +89,4 @@ def test_a_formula_with_no_stored_value_is_refused(read, where, stored):
 def test_a_formula_is_read_by_its_stored_value_and_ignored_in_another_column(read):
     rows = [["Diameter", "Solidity"], [11, "=1/2"], ["=2*5", "=1/2"], [15, "=1/2"]]
     content = workbook(rows, lambda sheet: re.sub(rb"(2\*5</f>)(<v ?/>|<v></v>)", rb"\1<v>10</v>", sheet))
-    assert read(content)["mean"] == 12
+    assert read(content)["mean"] == pytest.approx(12, rel=1e-14)

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 from polyframe.simulation.dilution_line.allocation import Allocation
+from polyframe.simulation.dilution_line.campaign import Point, Position
 from polyframe.simulation.dilution_line.decision import Action, Status, decide
 from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.ensemble.microstates import Samples
 from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
 from polyframe.simulation.policy import POLICY
+from polyframe.simulation.reweighting.conditions import OnePhase
 
 FINISHED = Status(offset=0.3, independent=200, need=0.8)
 
@@ -24,6 +26,11 @@ FINISHED = Status(offset=0.3, independent=200, need=0.8)
         ({"suit": False}, Action.MOVE),
         ({"need": 9.0, "offset": 1.0}, Action.MOVE),
         ({"need": 1.2, "offset": 1.0}, Action.EXTEND),
+        ({"need": 9.0, "offset": 0.5, "own": 20}, Action.EXTEND),
+        ({"need": 9.0, "offset": 0.5, "own": 200}, Action.MOVE),
+        ({"need": 9.0, "offset": 0.5, "own": 200, "noise": 0.3}, Action.EXTEND),
+        ({"need": np.inf, "offset": 0.5, "own": 200}, Action.EXTEND),
+        ({"need": 1.1, "offset": 0.5, "own": 200}, Action.EXTEND),
         ({"reached": False, "offset": 4.0, "noise": 0.3}, Action.MOVE),
         ({"reached": False, "offset": 4.0, "noise": 3.0}, Action.EXTEND),
         ({"need": 50.0, "saturated": True}, Action.STOP),
@@ -46,17 +53,37 @@ def test_the_policy_alone_sets_the_thresholds():
     assert decide(FINISHED, attrs.evolve(POLICY, mature_samples=500)) is Action.EXTEND
 
 
-def test_a_point_that_asks_for_nothing_is_still_sampled_further():
+FIELDS = Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1))
+
+
+def window_of(independent):
+    rows = 4 * independent
     samples = Samples(
-        energy=np.zeros(400),
-        macrostate=np.ones(400, int),
-        moments=np.ones((400, 1)),
-        counts=np.ones((400, 1)),
+        energy=np.zeros(rows),
+        macrostate=np.ones(rows, int),
+        moments=np.ones((rows, 1)),
+        counts=np.ones((rows, 1)),
     )
-    fields = Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1))
     chain = Chain(walker=Walker(), lag=0.0, samples=samples)
-    window = Window(
-        role="fluid", fields=fields, boost=np.zeros(1), centre=1, memory=4000, interval=1000, chains=(chain,)
+    return Window(
+        role="fluid", fields=FIELDS, boost=np.zeros(1), centre=1, memory=4000, interval=1000, chains=(chain,)
     )
-    idle, used = Allocation([window, window], 2, (), 1).trials(in_use={1})
+
+
+def test_a_point_that_asks_for_nothing_is_still_sampled_further():
+    idle, used = Allocation([window_of(100)] * 2, 2, (), 1).trials(in_use={1})
     assert idle == 0 < used
+
+
+@pytest.mark.parametrize(
+    ("shares", "lengthened"),
+    [
+        ([0.94, 0.02, 0.02, 0.02], set()),
+        ([0.66, 0.3, 0.02, 0.02], {1}),
+        ([0.79, 0.08, 0.06, 0.07], {1, 3}),
+    ],
+)
+def test_short_windows_are_judged_by_their_variance_together(shares, lengthened):
+    point = Point(goal=OnePhase(temperature=1.0, density=0.1), position=Position(fields=FIELDS, windows=(0,)))
+    allocation = Allocation([window_of(count) for count in (100, 5, 5, 5)], 4, (point,), 1)
+    assert set(allocation.too_short(point, np.array([shares]))) == lengthened

@@ -316,7 +316,8 @@ def test_the_span_is_the_longest_chain_of_dependent_work(monkeypatch):
             context.result(Shared())
             context.each(lambda c, steps: c.iterate(step, 0, lambda count: count == 2 * steps), [1, 3])
             context.result(Shared())
+            context._side_by_side([lambda: spend(1000), lambda: spend(3000)])
             return Number(value=(context.cpu_seconds, context._span_seconds))
 
     monkeypatch.setattr(time, "thread_time", lambda: clock[0])
-    assert run(t=Timed())["t"].value == (4 * 31, 200 + 3 * 21)
+    assert run(t=Timed())["t"].value == (4 * 31 + 4000, 200 + 3 * 21 + 3000)

@@ -70,6 +70,9 @@ class EngineContext(Context, Protocol):
     def _span_seconds(self) -> float:
         """The CPU time of the longest chain of dependent jobs and serial steps, the tasks asked for included."""
 
+    def _side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        """The values of pure calls, made on this process's threads. They may be anything, as they are not stored."""
+
     def _inherited(self) -> tuple[Any, ...]:
         """The values of the pieces that an older revision left for this task, in the order of its calls.
 

@@ -33,6 +33,8 @@ class Policy:
     # Moving.
     off_centre: float = 0.7
     """Further from its goal a window wastes over a third of its samples, and a new one is laid."""
+    new_window: float = 60.0
+    """One that is about to run for long is laid anew sooner, if that saves this many of its samples."""
     spacing: float = 2.0
     """Windows along a move are this far apart, at which the overlap gives nearly the least error per trial."""
     shared_samples: float = 0.25
@@ -51,6 +53,8 @@ class Policy:
     """A move after which a phase has slid into the other is taken back and halved, so many times at most."""
     largest_leverage: float = 2.5
     """A point that moves further for one unit in ln of the weights takes a hundred times the usual trials to fix."""
+    patient_rounds: int = 12
+    """Points that are found wait this long for the others, whose windows will share their work."""
     most_moves: int = 60
     """A search that is still moving after so many moves has no answer to find."""
     most_rounds: int = 200
@@ -82,9 +86,11 @@ class Policy:
     seen_particles: float = 2000.0
     """Nor is one with fewer independent particles, which leave the tails of μ(σ) free to flood the next box."""
     trusted_samples: float = 16.0
-    """A window's variance is known from this many, which it needs if it matters to an error."""
-    major_share: float = 0.1
-    """A window matters if it gives this share of the variance of a quantity that `precision` governs."""
+    """A window's variance is known from this many."""
+    untrusted_share: float = 0.1
+    """Shorter windows may together give this share of a variance. Were theirs thrice that, an error would be 9% low."""
+    slight_share: float = 0.005
+    """A window that gives less of every variance does not matter."""
     discord: float = 4.0
     """A window that is this many standard errors from what the others predict has not mixed, and runs on."""
     most_discordant: float = 500.0
@@ -108,8 +114,8 @@ class Policy:
     longest_job: float = 6e6
     """More would leave checkpoints over a few seconds apart."""
     jobs: int = 24
-    """A round is cut into about this many jobs per replica, whatever the workers, so that results do not vary."""
-    chain_samples: float = 16.0
+    """A round is cut into at least this many jobs per replica, whatever the workers, so that results do not vary."""
+    chain_samples: float = 6.0
     """A window is given another chain only if each keeps this many samples, against one lost to warming up."""
     capacity: int = 65536
     """The samples that a window holds per replica, so that memory does not grow with the length of a run."""

@@ -17,9 +17,6 @@ from polyframe.simulation.reweighting.conditions import Critical
 VALLEY_COST = 0.85
 # Where the gas is thinner than this share of the liquid, droplets and bubbles make the valley far slower than that.
 THINNEST_GAS = 0.06
-# The windows across a valley, or along a liquid's way, are links of one chain. So each matters at the share that about
-# this many would have together.
-LINKS = 20
 # What each window down to an empty box costs, in memories of the phase, with its survey and its share of the planning.
 EMPTYING_COST = 200
 # Each move that does not reach a nearby goal is followed by a run this much longer, as the miss may be noise.
@@ -47,7 +44,6 @@ class Allocation:
     _samples: dict[int, float] = attrs.Factory(dict)
     _variances: list[Array] = attrs.Factory(list)
     _heirs: dict[int, int] = attrs.Factory(dict)
-    _waiting: bool = False
 
     def want(self, window: int, samples: float) -> None:
         """Ask for a window to have at least so many independent samples."""
@@ -57,10 +53,6 @@ class Allocation:
         """Ask for each of these variances to fall to the target, or as far towards it as one round may go."""
         shares = self._on_own_route(point, variances)
         self._variances.append(shares / max(shares.sum(axis=1).max() / POLICY.growth, target))
-
-    def wait(self) -> None:
-        """Put the variances off for a round, as what the links are worth is about to change."""
-        self._waiting = True
 
     def begin(self, point: Point) -> None:
         """Ask for enough in a point's own windows to place the next ones."""
@@ -87,21 +79,28 @@ class Allocation:
             window, aim = self.windows[k], POLICY.overshoot * samples
             if assessment.provisional:
                 aim = max(aim, PATIENCE * independent)
-            self.want(k, window.independent + min(aim, POLICY.growth * independent) - independent)
+            # Once they are reweighted, a window's samples may each count for far less than one.
+            dearth = max(window.independent / max(independent, 1), 1)
+            self.want(k, window.independent + (min(aim, POLICY.growth * independent) - independent) * dearth)
 
-    def too_short(self, point: Point, sites: list[Site], variances: Array) -> list[int]:
-        """The windows that matter to these variances, and are too short for their own part to be known."""
-        shares, windows = self._on_own_route(point, variances), self.windows[: self.sampled]
-        roles = np.array([window.role for window in windows])
-        links = (roles == "valley") | ((roles == "liquid") & (sites[-1].distances(windows) >= POLICY.reach))
-        major = (shares > shares.sum(axis=1).max() * POLICY.major_share / np.where(links, LINKS, 1)).any(
-            axis=0
-        )
-        return [k for k in np.flatnonzero(major).tolist() if windows[k].independent < POLICY.trusted_samples]
+    def trust(self, point: Point, variances: Array, discord: Array) -> None:
+        """Ask for what these variances need to be trusted. The margin spares rounds that would each find more."""
+        for k in self.too_short(point, variances, POLICY.untrusted_share / 2):
+            self.want(k, POLICY.overshoot * POLICY.trusted_samples)
+        for k in self.discordant(variances, discord):
+            self.want(k, min(2 * self.windows[k].independent, POLICY.overshoot * POLICY.most_discordant))
+
+    def too_short(self, point: Point, variances: Array, allowed: float = POLICY.untrusted_share) -> list[int]:
+        """The fewest windows to lengthen, so that those too short for their own part to be known give no more than
+        this share of the largest variance."""
+        short = np.flatnonzero([w.independent < POLICY.trusted_samples for w in self.windows[: self.sampled]])
+        shares = self._on_own_route(point, variances)[:, short] / variances.sum(axis=1).max()
+        rising = np.argsort(shares.max(axis=0))
+        return short[rising][shares[:, rising].cumsum(axis=1).max(axis=0) > allowed].tolist()  # type: ignore[no-any-return]
 
     def discordant(self, variances: Array, discord: Array) -> list[int]:
         """The windows that count in these variances, and that the others contradict."""
-        counts = (variances > variances.sum(axis=1).max() * POLICY.major_share / LINKS).any(axis=0)
+        counts = (variances > variances.sum(axis=1).max() * POLICY.slight_share).any(axis=0)
         return np.flatnonzero(counts & (discord > POLICY.discord)).tolist()
 
     def saturated(self, variance: Array) -> bool:
@@ -123,11 +122,10 @@ class Allocation:
         cost = np.sqrt(errors.link * [window.trials for window in self.windows[: self.sampled]]) @ link
         count = _windows_between(assessment, gas, liquid)
         memory = self.windows[point.position.windows[-1]].memory
-        # The link may have about half of the variance that is allowed.
-        allowed = (errors.link @ link) / max((errors.shares @ link).max(), 1e-9) / 2
-        return bool(
-            (cost**2 - (VALLEY_COST * count) ** 2 * memory) / allowed > count * POLICY.first_samples * memory
-        )
+        # The link may have about half of the variance that is allowed. What it has been given is spent either way.
+        wanting = (2 * (errors.shares @ link).max() - 1) / max(errors.link @ link, 1e-300)
+        saved = max(wanting, 0) * (cost**2 - (VALLEY_COST * count) ** 2 * memory)
+        return bool(saved > count * POLICY.first_samples * memory)
 
     def worth_emptying(self, point: Point, assessment: Assessment, errors: ErrorBudget) -> bool:
         """Whether windows down to an empty box would give the pressure for fewer trials than its present route."""
@@ -152,7 +150,7 @@ class Allocation:
             [self._samples.get(k, 0) * window.memory for k, window in enumerate(windows)] - own, 0
         )
         least[self.sampled :] = np.maximum(least, [schedule.shortfall(w) for w in windows])[self.sampled :]
-        if not self._variances or self._waiting:
+        if not self._variances:
             return np.asarray(least, dtype=float)
         heirs = np.eye(count)[[k if k in in_use else self._heirs.get(k, k) for k in range(count)]]
         shares, lengths = np.concatenate(self._variances) @ heirs[: self.sampled], own @ heirs

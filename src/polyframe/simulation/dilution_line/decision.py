@@ -1,5 +1,6 @@
 """The one choice of the loop: to move a point's windows, to extend them, or to stop."""
 
+import math
 from enum import Enum
 
 import attrs
@@ -23,12 +24,12 @@ class Status:
 
     It is `reached` if they meet its goal by reweighting, and `offset` is the distance from its windows to the best
     estimate, of which `noise` could be chance. They `suit` that estimate if their walls and boosts do. `independent`
-    counts the samples of its least sampled phase, and `need` is its largest variance over the one asked for. The
-    errors are `trusted` if every window that matters is long enough, and those have `mixed` if they agree with each
-    other. `kurtosis` is a lower bound on that of p(m), for a goal that wants two distinct phases and that cooling
-    will not bring nearer. `leverage` is that of a point above Tc, where the cloud curve may be level. The point is
-    `subcritical` if it is known to have them, `saturated` if longer runs could not be stored, and `last` if no trials
-    are left.
+    counts the samples of its least sampled phase, `own` those of its shortest window, and `need` is its largest
+    variance over the one asked for. The errors are `trusted` if the windows that matter are long enough, and those
+    have `mixed` if they agree with each other. `kurtosis` is a lower bound on that of p(m), for a goal that wants two
+    distinct phases and that cooling will not bring nearer. `leverage` is that of a point above Tc, where the cloud
+    curve may be level. The point is `subcritical` if it is known to have them, `saturated` if longer runs could not be
+    stored, and `last` if no trials are left.
     """
 
     reached: bool = True
@@ -36,6 +37,7 @@ class Status:
     noise: float = 0.0
     suit: bool = True
     independent: float = 0.0
+    own: float = 0.0
     need: float | None = None
     trusted: bool = True
     mixed: bool = True
@@ -46,6 +48,13 @@ class Status:
     subcritical: bool = False
     saturated: bool = False
     last: bool = False
+
+    def slack(self, policy: Policy = POLICY) -> float:
+        """How far off centre a window may stay. At a distance d, a share d² of its coming samples is wasted."""
+        if self.need is None or math.isinf(self.need):
+            return policy.off_centre
+        coming = self.own * (min(self.need * policy.overshoot, policy.growth) - 1)
+        return min(policy.off_centre, math.sqrt(policy.new_window / max(coming, 1)))
 
 
 def decide(status: Status, policy: Policy = POLICY) -> Action:
@@ -67,6 +76,8 @@ def decide(status: Status, policy: Policy = POLICY) -> Action:
         return Action.UNSETTLED
     if status.suit and status.offset < policy.significant * status.noise:
         return Action.EXTEND
+    if status.slack(policy) < min(status.offset, policy.off_centre):
+        return Action.MOVE
     # A new window must first be warmed up, which a small top-up would not repay.
     topping_up = mature and need * policy.overshoot < 2
     return (

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import attrs
 import numpy as np
 
-from polyframe.core.task import Context
+from polyframe.core.task import Context, EngineContext
 from polyframe.simulation import diagnostics
 from polyframe.simulation.dilution_line.campaign import Campaign, Point
 from polyframe.simulation.dilution_line.round import Round
@@ -43,7 +44,7 @@ def is_settled(system: System, budget: float, campaign: Campaign) -> bool:
 
 def _step(system: System, budget: float, context: Context, campaign: Campaign) -> Campaign:
     if is_settled(system, budget, campaign):
-        campaign = _planned(system, budget, campaign)
+        campaign = _planned(context, system, budget, campaign)
         if all(point.ended for point in campaign.points):
             return campaign
     _report(context, campaign, budget)
@@ -72,14 +73,14 @@ def _topped_up(system: System, campaign: Campaign, budget: float) -> tuple[Windo
     return schedule.within_budget(windows, trials_left(campaign, budget))
 
 
-def _planned(system: System, budget: float, campaign: Campaign) -> Campaign:
+def _planned(context: Context, system: System, budget: float, campaign: Campaign) -> Campaign:
     """The campaign with each point decided, and with the trials that its windows are to make next."""
     left = trials_left(campaign, budget)
     if not any(window.kept and not window.failure for window in campaign.windows):
         failure = next((w.failure for w in campaign.windows if w.failure), diagnostics.OUT_OF_TRIALS)
         return attrs.evolve(campaign, points=tuple(attrs.evolve(p, failure=failure) for p in campaign.points))
     plan = Round(system, campaign, spending=math.isfinite(budget), last=not left)
-    points, trials = plan.decide()
+    points, trials = plan.decide(cast(EngineContext, context))
     if math.isfinite(budget) and plan.measuring and 2 * trials.sum() > left:
         # What would be left is too little for another round, unless a point may still have to move.
         trials *= left / (1 if plan.centred or left < LAST_SHARE * budget else 2) / max(trials.sum(), 1)

@@ -37,6 +37,9 @@ WALL_SLACK = 0.7
 # Tc is read from the inner flanks of p(m), which lie here if the peaks are at ±1. ln of a critical window's weight
 # falls off as the square of the distance from there, with these factors inwards and outwards, down to a floor.
 FLANK, INWARDS, OUTWARDS, LEAST_LN_WEIGHT = 0.8, 0.5, 3.0, -6.0
+# A window that was laid for a narrower p(m) starves the outer flank. It serves until ln of its weight there
+# is this much too low.
+FLANK_SLACK = 1.0
 
 
 @attrs.frozen(eq=False)
@@ -88,8 +91,10 @@ class Site:
             return True
         if self.critical != bool(window.bias.ln_weights.any()):
             return False
-        least = self.walls(WALL_SLACK)
-        return window.bias.first <= least.first and window.bias.last >= least.last
+        least, (mean, deviation) = self.walls(WALL_SLACK), self.peaks[GAS if self.role == "gas" else -1]
+        outer = np.array([max(round(mean + (-deviation if self.role == "gas" else deviation)), 0)])
+        starved = window.bias.at(outer)[0] < least.at(outer)[0] - FLANK_SLACK
+        return window.bias.first <= least.first and window.bias.last >= least.last and not starved
 
 
 def phase_walls(basis: Basis, role: Role, peaks: Array, share: float = 1.0) -> Bias:
@@ -196,8 +201,9 @@ def heavy_classes(classes: SizeClasses, point: Point, assessment: Assessment) ->
     return tuple(sorted({*point.classes, *np.flatnonzero(heavy & rare & enriched).tolist()}))
 
 
-def move(windows: list[Window], current: int, site: Site, old_peaks: Array) -> int:
-    """The number of a window at the site. It is added if there is none, with others on the way to link it."""
+def move(windows: list[Window], current: int, site: Site, old_peaks: Array, slack: float) -> int:
+    """The number of a window within this distance of the site. It is added if there is none, with others on the way
+    to link it."""
     origin = windows[current]
     distance, change = float(site.distances([origin])[0]), site.fields.vector - origin.fields.vector
     # A single phase has no weight to carry along.
@@ -218,7 +224,7 @@ def move(windows: list[Window], current: int, site: Site, old_peaks: Array) -> i
         near = [
             k
             for k in np.argsort(distances).tolist()
-            if distances[k] < POLICY.off_centre and here.suits(windows[k])
+            if distances[k] < (POLICY.off_centre if step < steps else slack) and here.suits(windows[k])
         ]
         if near:
             if near[0] != current and current not in windows[near[0]].origins:

@@ -1,109 +1,135 @@
 """One round's plan: the action that each point takes, and what it then asks of the windows."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError
 from polyframe.core.records import Array
+from polyframe.core.task import EngineContext
 from polyframe.simulation import diagnostics
 from polyframe.simulation.dilution_line import placement
 from polyframe.simulation.dilution_line.allocation import Allocation
-from polyframe.simulation.dilution_line.assessment import Assessment, assess, holds_lightest
+from polyframe.simulation.dilution_line.assessment import Assessment
 from polyframe.simulation.dilution_line.campaign import Campaign, Point, Position
-from polyframe.simulation.dilution_line.conclusion import concluded
-from polyframe.simulation.dilution_line.decision import Action, Status, decide
-from polyframe.simulation.dilution_line.error_budget import ErrorBudget, error_budget
+from polyframe.simulation.dilution_line.decision import Action
+from polyframe.simulation.dilution_line.error_budget import ErrorBudget
 from polyframe.simulation.dilution_line.placement import Site
+from polyframe.simulation.dilution_line.verdict import MOST_OVERSHOOTS, Judge, Verdict
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting.conditions import Coexistence, OnePhase
 from polyframe.simulation.reweighting.samples import Pool
 
-# A phase this many standard deviations from its density has run away, and so many such turns mean that it must.
-RUNAWAY, MOST_OVERSHOOTS = 4.0, 3
-# A move that raises β by more than this share is cooling, and may yet part two phases that are one now.
-COOLING = 1e-3
-FAILURES = {
-    Action.ONE_PHASE: diagnostics.TOO_CLOSE,
-    Action.LEVEL: diagnostics.LEVEL,
-    Action.OUT_OF_TRIALS: diagnostics.OUT_OF_TRIALS,
-}
+# A phase this many standard deviations from its density has run away.
+RUNAWAY = 4.0
+
+
+@attrs.frozen(eq=False)
+class Standing:
+    """What is known of a point that is near its goal, with the independent samples `needed` by each phase."""
+
+    assessment: Assessment
+    sites: list[Site]
+    errors: ErrorBudget
+    needed: Array
+
+    @property
+    def noisy(self) -> bool:
+        return self.errors.largest_noise > POLICY.tolerable_noise
 
 
 class Round:
     """`decide` settles each point, lays its new `windows`, and gives the trials that every window is to make.
 
     Afterwards it is `measuring` if a point has asked for precision, and `centred` if none may still have to move.
-    With `spending`, no precision is enough, and in the `last` round no trials are left.
     """
 
     def __init__(self, system: System, campaign: Campaign, *, spending: bool, last: bool) -> None:
         self._system, self._campaign, self._spending, self._last = system, campaign, spending, last
         self._pool = Pool.of(system.basis, system.volume, campaign.windows)
-        self._classes = SizeClasses.of(system.basis)
         self.windows = list(campaign.windows)
         self._allocation = Allocation(
             self.windows, len(self.windows), campaign.points, system.sampler.replicas
         )
+        self._judge = Judge(
+            system, campaign, self._pool, SizeClasses.of(system.basis), self._allocation, spending, last
+        )
+        self._near: dict[int, Standing] = {}
         self._mended, self.measuring, self.centred = False, False, True
 
-    def decide(self) -> tuple[tuple[Point, ...], Array]:
-        points, passing = list[Point](), dict[int, Position]()
-        for index, point in enumerate(self._campaign.points):
-            if point.follows in passing:
-                point = attrs.evolve(point, position=passing[point.follows], follows=None)
-            position, far = point.position, point.follows is not None
-            if not point.ended and not far:
-                try:
-                    point, far = self._decided(point)
-                except ConvergenceError as error:
-                    point = attrs.evolve(point, failure=str(error))
-            if not far:
-                # A point that has failed, or has had to go back, hands on a place where both phases were sampled.
-                lost = any(self.windows[k].failure for k in position.windows)
-                passing[index] = point.before if lost and point.before else position
-            points.append(point)
+    def decide(self, context: EngineContext) -> tuple[tuple[Point, ...], Array]:
+        """A point that follows another is taken up, from that one's position, once that is near its goal."""
+        points = list(self._campaign.points)
+        turn = [k for k, point in enumerate(points) if point.follows is None]
+        while turn:
+            before = {k: points[k] for k in turn}
+            self._take(context, points, turn)
+            passing = {
+                k: self._handed_on(before[k].position, points[k])
+                for k in turn
+                if k in self._near or points[k].ended
+            }
+            turn = []
+            for k, point in enumerate(points):
+                if point.follows in passing:
+                    points[k] = attrs.evolve(point, position=passing[point.follows], follows=None)
+                    turn.append(k)
+        self._lengthen(points, dict(sorted(self._near.items())))
         in_use = {k for point in points if not point.ended for k in point.position.windows}
         return tuple(points), self._allocation.trials(in_use)
 
-    def _decided(self, point: Point) -> tuple[Point, bool]:
-        """The point after its next action, and whether it is still far from its goal."""
+    def _handed_on(self, position: Position, point: Point) -> Position:
+        """A point that has failed, or has had to go back, hands on a place where both phases were sampled."""
+        lost = any(self.windows[k].failure for k in position.windows)
+        return point.before if lost and point.before else position
+
+    def _take(self, context: EngineContext, points: list[Point], turn: list[int]) -> None:
+        """Replace each of these points by itself after its next action."""
+        solvable = {}
+        for k in (k for k in turn if not points[k].ended):
+            try:
+                point = self._backed_out(points[k])
+                if (mended := self._with_gaps_mended(point)) is None:
+                    solvable[k] = point
+                else:
+                    points[k] = attrs.evolve(mended, moves=point.moves + 1)
+            except ConvergenceError as error:
+                points[k] = attrs.evolve(points[k], failure=str(error))
+        verdicts = context._side_by_side([partial(self._judge.verdict, point) for point in solvable.values()])
+        for k, verdict in zip(solvable, verdicts, strict=True):
+            if isinstance(verdict, Point):
+                points[k] = verdict
+                continue
+            points[k] = point = self._after(verdict, slid=self._slid(points[k]))
+            if not point.ended:
+                self._allocation.begin(point)
+            if verdict.errors and not point.ended:
+                needed = verdict.assessment.samples_needed([self.windows[w] for w in point.position.windows])
+                self._near[k] = Standing(verdict.assessment, verdict.sites, verdict.errors, needed)
+
+    def _slid(self, point: Point) -> bool:
+        return any(self.windows[k].failure == diagnostics.SLID for k in point.position.windows)
+
+    def _backed_out(self, point: Point) -> Point:
         if any(self.windows[k].failure for k in point.valley):
             # Its phases can still be weighed the way that it came.
             point = attrs.evolve(point, valley=(), spans_valley=False, may_span=False)
-        slid = any(self.windows[k].failure == diagnostics.SLID for k in point.position.windows)
-        if slid and point.before and point.retreats < POLICY.most_retreats:
+        if self._slid(point) and point.before and point.retreats < POLICY.most_retreats:
             point = attrs.evolve(point, position=point.before, retreats=point.retreats + 1)
-        if (mended := self._with_gaps_mended(point)) is not None:
-            return attrs.evolve(mended, moves=point.moves + 1), True
-        assessment = assess(
-            self._pool, self._classes, point, POLICY.last_reach if self._last else POLICY.reach
-        )
-        solution = assessment.solution
-        if solution.reached:
-            point = attrs.evolve(point, classes=placement.heavy_classes(self._classes, point, assessment))
-        sites = placement.sites(self._pool, self._classes, point, assessment)
-        errors = None if solution.far else error_budget(point, assessment)
-        status = self._status(point, assessment, sites, errors)
-        action = decide(status)
-        self.centred &= action is not Action.MOVE and status.independent >= POLICY.mature_samples
-        if action not in (Action.MOVE, Action.EXTEND, Action.STOP):
-            raise ConvergenceError(self._failure(point, action))
-        if action is Action.STOP:
-            point = concluded(self._system, self._pool, point, assessment, status)
-        if action is Action.MOVE:
+        return point
+
+    def _after(self, verdict: Verdict, *, slid: bool) -> Point:
+        point, assessment, moving = verdict.point, verdict.assessment, verdict.action is Action.MOVE
+        self.centred &= not moving and verdict.status.independent >= POLICY.mature_samples
+        if moving:
             point = attrs.evolve(point, before=point.position, retreats=max(point.retreats - (not slid), 0))
-        if action is Action.MOVE or solution.reached:
-            point = attrs.evolve(
-                point, position=attrs.evolve(point.position, fields=solution.fields, cut=assessment.cut)
-            )
-        if action is Action.MOVE:
-            point = self._moved(point, assessment, sites)
-        if not point.ended:
-            self._allocation.begin(point)
-            point = self._lengthened(point, assessment, sites, errors) if errors else point
-        return point, solution.far
+        if moving or assessment.solution.reached:
+            position = attrs.evolve(point.position, fields=assessment.solution.fields, cut=assessment.cut)
+            point = attrs.evolve(point, position=position)
+        return self._moved(point, assessment, verdict.sites, verdict.status.slack()) if moving else point
 
     def _with_gaps_mended(self, point: Point) -> Point | None:
         """None if the weights of a point's windows are known relative to each other, and so it can be solved."""
@@ -116,7 +142,7 @@ class Round:
             return None
         if self._last or point.moves >= POLICY.most_moves:
             raise ConvergenceError(
-                self._failure(point, Action.OUT_OF_TRIALS if self._last else Action.UNSETTLED)
+                self._judge.failure(point, Action.OUT_OF_TRIALS if self._last else Action.UNSETTLED)
             )
         if failures:
             own = tuple(placement.retreat(self.windows, k) if pool.windows[k].failure else k for k in own)
@@ -128,54 +154,10 @@ class Round:
             self._mended = bool(short) or len(self.windows) > before
         if not self._mended:
             causes = [window.failure for window in pool.windows if window.failure]
-            raise ConvergenceError(causes[-1] if causes else self._failure(point, Action.UNSETTLED))
+            raise ConvergenceError(causes[-1] if causes else self._judge.failure(point, Action.UNSETTLED))
         return point
 
-    def _status(
-        self, point: Point, assessment: Assessment, sites: list[Site], errors: ErrorBudget | None
-    ) -> Status:
-        solution, own = assessment.solution, [self.windows[k] for k in point.position.windows]
-        cooling = solution.fields.beta > solution.trial.fields.beta * (1 + COOLING) and not solution.reached
-        kurtosis = 1.0
-        # A noisy move can overshoot into one phase, and the next then leads back.
-        sure = solution.reached or point.overshoots >= MOST_OVERSHOOTS
-        if isinstance(point.goal, Coexistence) and sure and not cooling:
-            kurtosis = errors.least_kurtosis if errors and solution.reached else assessment.kurtosis
-        status = Status(
-            reached=assessment.reached,
-            offset=max(float(site.distances([window])[0]) for site, window in zip(sites, own, strict=True)),
-            noise=errors.largest_noise if errors else 0.0,
-            suit=all(map(Site.suits, sites, own)) and holds_lightest(point, assessment),
-            independent=float(assessment.vouched(own).min()),
-            need=None if point.precision is None or (errors and errors.beyond_cloud) else np.inf,
-            kurtosis=kurtosis,
-            leverage=assessment.leverage if point.above_tc else 0.0,
-            moves=point.moves,
-            rounds=self._campaign.rounds,
-            subcritical=point.subcritical,
-            last=self._last,
-        )
-        if errors is None or errors.shares is None or status.need is None:
-            return status
-        worst = errors.shares[errors.shares.sum(axis=1).argmax()]
-        spanned = self._valley_near(point, sites) or not point.spans_valley
-        long = all(assessment.independent >= assessment.samples_needed(own))
-        short = self._allocation.too_short(point, sites, errors.shares)
-        unmixed = self._allocation.discordant(errors.shares, self._pool.discord)
-        short += [k for k in unmixed if self.windows[k].independent < POLICY.most_discordant]
-        return attrs.evolve(
-            status,
-            need=np.inf if self._spending else float(worst.sum()),
-            trusted=long and spanned and not short,
-            mixed=not unmixed,
-            saturated=self._allocation.saturated(worst),
-        )
-
-    def _valley_near(self, point: Point, sites: list[Site]) -> bool:
-        first = [self.windows[k] for k in point.valley[:1]]
-        return bool(first) and all(site.distances(first)[0] < POLICY.reach for site in sites)
-
-    def _moved(self, point: Point, assessment: Assessment, sites: list[Site]) -> Point:
+    def _moved(self, point: Point, assessment: Assessment, sites: list[Site], slack: float) -> Point:
         solution, own, overshoots = assessment.solution, point.position.windows, point.overshoots
         old = np.column_stack([[self.windows[k].centre for k in own], assessment.peaks[:, 1]])
         if isinstance(point.goal, OnePhase) and point.goal.density and not solution.reached:
@@ -186,10 +168,12 @@ class Round:
             if abs(overshoots) >= MOST_OVERSHOOTS and self._system.may_split(
                 point.position.fields.temperature
             ):
-                raise ConvergenceError(diagnostics.SWINGS)
+                return attrs.evolve(point, failure=diagnostics.SWINGS)
         if isinstance(point.goal, Coexistence):
             overshoots += assessment.kurtosis > POLICY.one_phase
-        own = tuple(placement.move(self.windows, k, site, old) for k, site in zip(own, sites, strict=True))
+        own = tuple(
+            placement.move(self.windows, k, site, old, slack) for k, site in zip(own, sites, strict=True)
+        )
         return attrs.evolve(
             point,
             position=attrs.evolve(point.position, windows=own),
@@ -198,68 +182,65 @@ class Round:
             overshoots=overshoots,
         )
 
-    def _lengthened(
-        self, point: Point, assessment: Assessment, sites: list[Site], errors: ErrorBudget
-    ) -> Point:
-        """Ask for what a point that is near its goal needs next."""
-        allocation, noisy = self._allocation, errors.largest_noise > POLICY.tolerable_noise
-        needed = assessment.samples_needed([self.windows[k] for k in point.position.windows])
-        allocation.replace(point, sites)
-        on_the_way = sum(not (one.ended or one.done) for one in self._campaign.points) - (not point.done)
-        if self._spending and on_the_way and errors.shares is not None and not noisy:
-            # Until the other points have been found, this one must leave them the budget.
-            allocation.mature(point, assessment, np.minimum(needed, POLICY.mature_samples))
-            return attrs.evolve(point, done=min(1, *(assessment.independent / needed)))
-        if noisy:
-            allocation.aim(point, errors.noise / POLICY.tolerable_noise**2, 1 / 2)
-        elif assessment.solution.reached and point.precision:
-            allocation.mature(point, assessment, needed)
-        if errors.shares is None:
-            return point
+    def _lengthen(self, points: list[Point], near: dict[int, Standing]) -> None:
+        """Ask for what the points that are `near` their goals need next. Precision comes last, as what each window is
+        worth is known only once all points are found and linked. A budget must also be left for finding them."""
+        allocation = self._allocation
+        sought = [k for k, point in enumerate(points) if not (point.ended or point.done)]
+        patient = self._spending or self._campaign.rounds < POLICY.patient_rounds
+        found = {k: one for k, one in near.items() if one.errors.shares is not None}
+        if patient and set(sought) - set(found):
+            found = {}
+        for k, one in near.items():
+            allocation.replace(points[k], one.sites)
+            if one.assessment.solution.reached and points[k].precision and not one.noisy:
+                allocation.mature(points[k], one.assessment, np.minimum(one.needed, POLICY.mature_samples))
+        laid = len(self.windows)
+        for k, one in found.items():
+            points[k] = self._linked(points[k], one)
+        if len(self.windows) > laid:
+            return
+        for k, one in near.items():
+            if one.noisy:
+                allocation.aim(points[k], one.errors.noise / POLICY.tolerable_noise**2, 1 / 2)
+            elif k in found and not (patient and any(near[other].noisy for other in sought)):
+                points[k] = self._refined(points[k], one)
+
+    def _linked(self, point: Point, standing: Standing) -> Point:
+        """The point with windows across its valley or down to an empty box, if it needs them or they would pay."""
+        allocation, position = self._allocation, point.position
+        assessment, errors = standing.assessment, standing.errors
+        (gas, gas_width), (liquid, liquid_width) = assessment.peaks[[0, -1]]
         free = point.may_span and not point.valley and self._system.sampler.biased
-        if (point.spans_valley and not self._valley_near(point, sites)) or (
+        if (point.spans_valley and not self._judge.valley_near(point, standing.sites)) or (
             free and allocation.worth_crossing(point, assessment, errors)
         ):
-            (gas, gas_width), (liquid, liquid_width) = assessment.peaks
-            between, position = (gas + gas_width / 2, liquid - liquid_width / 2), point.position
-            allocation.wait()
-            return attrs.evolve(
-                point,
-                valley=placement.span(self._system, self.windows, position.windows, position.fields, between),
+            between = gas + gas_width / 2, liquid - liquid_width / 2
+            valley = placement.span(self._system, self.windows, position.windows, position.fields, between)
+            return attrs.evolve(point, valley=valley)
+        may_empty = not standing.noisy and self._may_empty(point, assessment)
+        if may_empty and allocation.worth_emptying(point, assessment, errors):
+            tiles = placement.empty(
+                self._system, self.windows, position.windows[0], position.fields, gas_width
             )
-        if noisy:
-            return point
-        if self._may_empty(point, assessment) and allocation.worth_emptying(point, assessment, errors):
-            gas, fields = point.position.windows[0], point.position.fields
-            tiles = placement.empty(self._system, self.windows, gas, fields, assessment.peaks[0, 1])
             for k in tiles:
                 allocation.want(k, POLICY.emptiest_samples if k == tiles[0] else POLICY.mature_samples)
-            allocation.wait()
             return attrs.evolve(point, emptied=True)
-        need = float(errors.shares.sum(axis=1).max())
+        return point
+
+    def _refined(self, point: Point, standing: Standing) -> Point:
+        allocation, assessment, shares = self._allocation, standing.assessment, standing.errors.shares
+        assert shares is not None
+        need = float(shares.sum(axis=1).max())
         if need > 1 or self._spending:
-            allocation.aim(point, errors.shares, 0 if self._spending else 1 / POLICY.overshoot)
+            allocation.aim(point, shares, 0 if self._spending else 1 / POLICY.overshoot)
             self.measuring = True
-        for k in allocation.too_short(point, sites, errors.shares):
-            allocation.want(k, POLICY.overshoot * POLICY.trusted_samples)
-        for k in allocation.discordant(errors.shares, self._pool.discord):
-            allocation.want(
-                k, min(2 * self.windows[k].independent, POLICY.overshoot * POLICY.most_discordant)
-            )
-        return attrs.evolve(point, done=min(1 / max(need, 1), *(assessment.independent / needed)))
+        allocation.mature(point, assessment, standing.needed)
+        allocation.trust(point, shares, self._pool.discord)
+        return attrs.evolve(point, done=min(1 / max(need, 1), *(assessment.independent / standing.needed)))
 
     def _may_empty(self, point: Point, assessment: Assessment) -> bool:
         """A liquid is never linked to an empty box, as the gas on the way would be taken for a part of it."""
         system, temperature = self._system, point.position.fields.temperature
         liquid = system.is_liquid(temperature, assessment.peaks[0, 0] / system.volume)
         return system.sampler.biased and not (point.emptied or self._spending or liquid)
-
-    def _failure(self, point: Point, action: Action) -> str:
-        if action is not Action.UNSETTLED:
-            return FAILURES[action]
-        temperature = point.position.fields.temperature
-        inside = point.goal.phases == 1 and self._system.may_split(temperature)
-        return (
-            f"not converged: the search for μ(σ) did not settle in {self._campaign.trials:.2g} trials, near "
-            f"T = {temperature:.4g}" + (f". {diagnostics.INSIDE}" if inside else "")
-        )

@@ -30,8 +30,9 @@ from polyframe.simulation.multicanonical.windows import (
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting.samples import Pool
 
-# The valley is first covered up to this multiple of the critical density, and at most up to the next.
-FIRST_SPAN, DENSEST = 1.7, 4.5
+# The valley is first covered up to this multiple of the critical density, which rises by the next figure times
+# 1 − T/Tc, and at most up to the last.
+FIRST_SPAN, WIDENING, DENSEST = 1.7, 3.0, 4.5
 # It stops sooner where the cores would fill more than this share of the box, but not before the next multiple.
 SLOW_FILLING, LEAST_SPAN = 0.40, 1.25
 # Bonds begin to slow a window at the first of these multiples, and do so in full at the second.
@@ -117,7 +118,9 @@ def across_valley(
     basis, centre = system.basis, density * system.volume
     fields, walker, trials = nepr.refine(context, system, 1 / temperature, density, budget)
     lowest = 0.0 if system.sampler.biased else UNBIASED_START * centre
-    first_span = np.clip(SLOW_FILLING / system.filling(temperature, density), LEAST_SPAN, FIRST_SPAN)
+    assert system.guess is not None
+    usual = FIRST_SPAN + WIDENING * max(1 - temperature / system.guess[0], 0)
+    first_span = np.clip(SLOW_FILLING / system.filling(temperature, density), LEAST_SPAN, usual)
     campaign, span = Campaign(trials=trials), (lowest, float(first_span) * centre)
     context.progress(None, "finding weights")
     while True:

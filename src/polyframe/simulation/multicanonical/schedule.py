@@ -54,7 +54,7 @@ def most_trials(window: Window, replicas: int) -> float:
 
 def ordered(windows: Sequence[Window], trials: Array, replicas: int) -> tuple[Window, ...]:
     """The windows, each owing that many more measured trials, in chains enough to keep many workers busy."""
-    longest = max(trials.sum() / POLICY.jobs / replicas, POLICY.shortest_chain)
+    longest = max(trials.sum() / max(POLICY.jobs, np.count_nonzero(trials)) / replicas, POLICY.shortest_chain)
     return tuple(
         _owing(window, more, longest, replicas) if more > 0 and not window.failure else window
         for window, more in zip(windows, trials.tolist(), strict=True)
@@ -64,7 +64,8 @@ def ordered(windows: Sequence[Window], trials: Array, replicas: int) -> tuple[Wi
 def _owing(window: Window, trials: float, longest: float, replicas: int) -> Window:
     affordable = int(trials / (POLICY.chain_samples * window.memory))
     wanted = min(int(np.ceil(trials / longest)), affordable)
-    copies = [Chain(walker=window.chains[k % len(window.chains)].walker, lag=COPY_LAG) for k in range(wanted)]
+    sources = [window.chains[k % len(window.chains)] for k in range(wanted)]
+    copies = [Chain(walker=one.walker, lag=COPY_LAG if one.count else one.lag) for one in sources]
     chains = [*window.chains, *copies[len(window.chains) :]]
     spacing = np.clip(window.memory / SAMPLES_PER_MEMORY / window.sweep, *SWEEPS_PER_SAMPLE) * window.sweep
     if window.interval > 3 * max(spacing, window.memory / SAMPLES_PER_MEMORY) and trials > 2 * window.trials:

@@ -143,6 +143,18 @@ class RunContext(TaskParts):
                 spent, span = spent + piece.cpu_seconds, span + piece.span_seconds
                 self._work.put(path, self._basis, Piece(piece.value, spent, steps, span))
 
+    def _side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        def timed(call: Callable[[], T]) -> tuple[T, float]:
+            started = time.thread_time()
+            return call(), time.thread_time() - started
+
+        self._check_turn()
+        with self._waiting():
+            done = self._shared.workers.branches.run([partial(timed, call) for call in calls])
+        times = [seconds for _, seconds in done]
+        self._count(sum(times), max(times, default=0.0))
+        return [value for value, _ in done]
+
     def _inherited(self) -> tuple[Any, ...]:
         return self._work.inherited()
 
@@ -188,11 +200,14 @@ class RunContext(TaskParts):
             raise errors[min(errors)]
 
     def _values(self, pieces: list[Piece]) -> list[Any]:
-        """Count the time of pieces that were free to run side by side."""
-        spent = sum(piece.cpu_seconds for piece in pieces)
-        self._cpu += spent
-        self._overlapped += spent - max((piece.span_seconds for piece in pieces), default=0.0)
+        spans = [piece.span_seconds for piece in pieces]
+        self._count(sum(piece.cpu_seconds for piece in pieces), max(spans, default=0.0))
         return [decode(piece.value) for piece in pieces]
+
+    def _count(self, spent: float, span: float) -> None:
+        """Count the time of work that was free to run side by side."""
+        self._cpu += spent
+        self._overlapped += spent - span
 
     def _check_turn(self) -> None:
         stop_if_asked()

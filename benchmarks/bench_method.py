@@ -99,6 +99,7 @@ def one_cost(fluid, question, seed):
     )
     results = study.run(workers=1)
     found = results["it"]
+    assert not getattr(found, "failures", ()), found.failures
     errors = (
         [max(found.temperature_err / found.temperature, found.n_err / found.n / 10)]
         if not reduced

@@ -1,6 +1,7 @@
 """Rare sizes, empty boxes, wrong units and series that never settle: each is measured or refused."""
 
 import math
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -12,16 +13,18 @@ from simulation.fluids import NARROW, simulate, z_between, z_score
 import polyframe as pf
 from polyframe.parents import Mixture, Monodisperse
 from polyframe.potentials import LJAmplitude
-from polyframe.simulation import CloudShadow, State, reweight
+from polyframe.simulation import CloudShadow, CriticalPoint, State, diagnostics, reweight
 from polyframe.simulation.dilution_line import allocation
 from polyframe.simulation.ensemble.chemical_potential import Fields, make_basis
 from polyframe.simulation.ensemble.microstates import Bias, Samples
 from polyframe.simulation.ensemble.sizes import size_grid
+from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.multicanonical import schedule
 from polyframe.simulation.multicanonical.chains import examined
 from polyframe.simulation.multicanonical.jobs import Job, Leg
 from polyframe.simulation.multicanonical.windows import Chain, Walker, Window
 from polyframe.simulation.reweighting.samples import Pool
+from polyframe.simulation.tasks import critical
 
 
 @attrs.frozen
@@ -225,6 +228,31 @@ def test_a_liquid_that_freezes_is_set_back_only_a_few_times(role, survived):
         window = schedule._after(None, window, 0, job, Leg(walker=solid, solid_share=0.3))
         assert (window.walker, window.failure) == (clear, None)
     assert "frozen" in schedule._after(None, window, 0, job, Leg(walker=solid, solid_share=0.3)).failure
+
+
+def test_a_critical_point_is_kept_if_the_fluid_freezes_while_its_density_is_sharpened(monkeypatch):
+    def pursue(context, system, campaign, points, budget):
+        if getattr(points[0].goal, "sharp_density", False):
+            return attrs.evolve(campaign, points=(attrs.evolve(points[0], failure="it froze"),))
+        return usual(context, system, campaign, points, budget)
+
+    usual = critical.pursue
+    monkeypatch.setattr(critical, "pursue", pursue)
+    monkeypatch.setattr(critical, "CRITICAL_DENSITY_LEEWAY", 0.01)
+    found = simulate(CriticalPoint(precision=0.02), volume=216)
+    assert z_score(found, "temperature", 1.1876, 0.005) < 4
+    assert "larger than `precision` asks for, since in a longer run it froze" in found.warnings[0]
+
+
+def test_a_box_that_is_stuck_between_a_liquid_and_a_gas_is_not_said_to_jam():
+    parts = {"parent": Monodisperse(), "potential": SquareWell(1.15)}
+    system = System.of(SimpleNamespace(**parts, sampler=pf.samplers.Multicanonical(volume=512)))
+    m = np.linspace(440, 60, 100).astype(int)
+    samples = Samples(energy=-0.1 * m, macrostate=m, moments=m[:, None], counts=m[:, None])
+    chains = (Chain(walker=Walker(), lag=0.0, samples=samples),)
+    fields = system.basis.ideal(1 / 0.5, 0.0)
+    window = Window(role="fluid", fields=fields, boost=np.zeros(1), centre=250, memory=1e8, chains=chains)
+    assert "two-phase region" in diagnostics.stuck(system, window)
 
 
 @pytest.mark.validate

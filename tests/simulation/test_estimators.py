@@ -45,6 +45,17 @@ def test_inefficiency_of_an_exponential_memory():
     assert abs(np.mean(found) - 1.9 / 0.1) < 4 * stats.sem(found)
 
 
+def test_many_short_chains_together_show_their_memory():
+    chains = [np.split(correlated(0.9, 40 * 400, seed), 40) for seed in range(20)]
+    found = [timeseries.inefficiency(*some)[0] for some in chains]
+    assert abs(np.mean(found) - 1.9 / 0.1) < 4 * stats.sem(found)
+
+
+def test_a_chain_that_keeps_apart_leaves_about_one_sample_for_each():
+    chains = [correlated(0.5, 1000, seed) + 10 * (seed == 0) for seed in range(4)]
+    assert 4000 / timeseries.inefficiency(*chains)[0] < 6
+
+
 def test_short_blocks_show_the_predicted_share_of_the_variance():
     memory, length = 0.98, 100
     means = correlated(memory, 4000 * length, 1).reshape(-1, length).mean(axis=1)

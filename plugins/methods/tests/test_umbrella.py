@@ -28,7 +28,7 @@ def test_its_ln_p_of_a_real_fluid_is_that_of_the_built_in_sampler():
 
         def survey(self, walk, ln_p, trials):
             for sampler in () if surveys else (pf.samplers.Multicanonical, SuccessiveUmbrella):
-                surveys.append([sampler(volume=216).survey(walk, ln_p, 1_500_000) for _ in range(10)])
+                surveys.append([sampler(volume=216).survey(walk, ln_p, 4_000_000) for _ in range(10)])
             raise pf.ConvergenceError("surveyed")
 
     tasks = {"cloud": pf.simulation.CloudShadow(temperatures=[1.05])}

@@ -60,6 +60,9 @@ def stuck(system: System, window: Window) -> str:
         return f"{place}, between the phases, which only the multicanonical sampler can cross there"
     if window.needs_survey and not kept:
         return f"{place}: the sampler's surveys found no weights that flatten p(m) there. Try a higher temperature"
+    seen = np.concatenate([[window.centre], *(samples.macrostate for samples in kept)])
+    if window.role == "fluid" and seen.min() < seen.max() / 2 and system.may_split(window.fields.temperature):
+        return SWINGS
     rate = f"{accepted[0] / max(accepted[1], 1):.1g}"
     if binding > 1:
         return (

@@ -23,19 +23,20 @@ class Status:
     """What the samples so far say of a point.
 
     It is `reached` if they meet its goal by reweighting, and `offset` is the distance from its windows to the best
-    estimate, of which `noise` could be chance. They `suit` that estimate if their walls and boosts do. `independent`
-    counts the samples of its least sampled phase, `own` those of its shortest window, and `need` is its largest
-    variance over the one asked for. The errors are `trusted` if the windows that matter are long enough, and those
-    have `mixed` if they agree with each other. `kurtosis` is a lower bound on that of p(m), for a goal that wants two
-    distinct phases and that cooling will not bring nearer. `leverage` is that of a point above Tc, where the cloud
-    curve may be level. The point is `subcritical` if it is known to have them, `saturated` if longer runs could not be
-    stored, and `last` if no trials are left.
+    estimate, of which `noise` could be chance. They `suit` that estimate if their walls and boosts do, and it is
+    `starved` if their bias wastes samples. `independent` counts the samples of its least sampled phase, `own` those of
+    its shortest window, and `need` is its largest variance over the one asked for. The errors are `trusted` if the
+    windows that matter are long enough, and those have `mixed` if they agree with each other. `kurtosis` is a lower
+    bound on that of p(m), for a goal that wants two distinct phases and that cooling will not bring nearer. `leverage`
+    is that of a point above Tc, where the cloud curve may be level. The point is `subcritical` if it is known to have
+    two phases, `saturated` if longer runs could not be stored, and `last` if no trials are left.
     """
 
     reached: bool = True
     offset: float = 0.0
     noise: float = 0.0
     suit: bool = True
+    starved: bool = False
     independent: float = 0.0
     own: float = 0.0
     need: float | None = None
@@ -74,14 +75,11 @@ def decide(status: Status, policy: Policy = POLICY) -> Action:
         return Action.LEVEL
     if status.moves >= policy.most_moves or status.rounds >= policy.most_rounds:
         return Action.UNSETTLED
-    if status.suit and status.offset < policy.significant * status.noise:
-        return Action.EXTEND
-    if status.slack(policy) < min(status.offset, policy.off_centre):
-        return Action.MOVE
     # A new window must first be warmed up, which a small top-up would not repay.
     topping_up = mature and need * policy.overshoot < 2
-    return (
-        Action.EXTEND
-        if found and status.offset < (policy.reach if topping_up else policy.off_centre)
-        else Action.MOVE
-    )
+    if status.starved and not topping_up:
+        return Action.MOVE
+    if status.suit and status.offset < policy.significant * status.noise:
+        return Action.EXTEND
+    slack = policy.reach if topping_up else status.slack(policy)
+    return Action.EXTEND if found and status.offset < slack else Action.MOVE

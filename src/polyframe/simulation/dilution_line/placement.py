@@ -36,9 +36,9 @@ RETREAT = 1.5
 WALL_SLACK = 0.7
 # Tc is read from the inner flanks of p(m), which lie here if the peaks are at ±1. ln of a critical window's weight
 # falls off as the square of the distance from there, with these factors inwards and outwards, down to a floor.
-FLANK, INWARDS, OUTWARDS, LEAST_LN_WEIGHT = 0.8, 0.5, 3.0, -6.0
-# A window that was laid for a narrower p(m) starves the outer flank. It serves until ln of its weight there
-# is this much too low.
+# With a lower one, short runs miss the outer tails, and understate the error of the density by a quarter.
+FLANK, INWARDS, OUTWARDS, LEAST_LN_WEIGHT = 0.8, 0.5, 3.0, -3.0
+# Such a window is worth replacing once ln of its weight on the outer flank is this much too low.
 FLANK_SLACK = 1.0
 
 
@@ -91,10 +91,16 @@ class Site:
             return True
         if self.critical != bool(window.bias.ln_weights.any()):
             return False
-        least, (mean, deviation) = self.walls(WALL_SLACK), self.peaks[GAS if self.role == "gas" else -1]
+        least = self.walls(WALL_SLACK)
+        return window.bias.first <= least.first and window.bias.last >= least.last
+
+    def starved_by(self, window: Window) -> bool:
+        """Whether a window's bias was made for a narrower critical p(m), and so seldom visits the outer flank."""
+        if not (self.critical and window.bias):
+            return False
+        mean, deviation = self.peaks[GAS if self.role == "gas" else LIQUID]
         outer = np.array([max(round(mean + (-deviation if self.role == "gas" else deviation)), 0)])
-        starved = window.bias.at(outer)[0] < least.at(outer)[0] - FLANK_SLACK
-        return window.bias.first <= least.first and window.bias.last >= least.last and not starved
+        return bool(window.bias.at(outer)[0] < self.walls().at(outer)[0] - FLANK_SLACK)
 
 
 def phase_walls(basis: Basis, role: Role, peaks: Array, share: float = 1.0) -> Bias:
@@ -224,7 +230,9 @@ def move(windows: list[Window], current: int, site: Site, old_peaks: Array, slac
         near = [
             k
             for k in np.argsort(distances).tolist()
-            if distances[k] < (POLICY.off_centre if step < steps else slack) and here.suits(windows[k])
+            if distances[k] < (POLICY.off_centre if step < steps else slack)
+            and here.suits(windows[k])
+            and not here.starved_by(windows[k])
         ]
         if near:
             if near[0] != current and current not in windows[near[0]].origins:

@@ -94,6 +94,7 @@ class Judge:
             offset=max(float(site.distances([window])[0]) for site, window in zip(sites, own, strict=True)),
             noise=errors.largest_noise if errors else 0.0,
             suit=all(map(Site.suits, sites, own)) and holds_lightest(point, assessment),
+            starved=any(map(Site.starved_by, sites, own)),
             independent=float(assessment.vouched(own).min()),
             need=None if point.precision is None or (errors and errors.beyond_cloud) else np.inf,
             kurtosis=kurtosis,

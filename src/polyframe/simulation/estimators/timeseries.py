@@ -5,20 +5,20 @@ import numpy as np
 from polyframe.core.records import Array, Integers
 
 
-def inefficiency(series: Array, mean: Array | None = None) -> Array:
-    """Samples per independent sample, 1 + 2τ, of each column of `series` (samples, columns).
+def inefficiency(*chains: Array) -> Array:
+    """Samples per independent sample, 1 + 2τ, of each column of these series (samples, columns) together.
 
-    The autocorrelation is summed until a pair of neighbouring lags turns negative (Geyer, Stat. Sci. 7, 473,
-    1992). A column that never changes gives 1. With the `mean` of several series, one that keeps apart from the
-    others is seen to be slow.
+    Their autocovariances are taken about their common mean, so that one which keeps apart is seen to be slow. The sum
+    of them is followed until a pair of neighbouring lags turns negative (Geyer, Stat. Sci. 7, 473, 1992). A column
+    that never changes gives 1.
     """
-    count = len(series)
+    count, whole = max(map(len, chains)), np.concatenate(chains)
     if count < 4:
-        return np.full(series.shape[1], float(max(count, 1)))
-    padded = 1 << (2 * count - 1).bit_length()
-    spectrum = np.fft.rfft(series - (series.mean(axis=0) if mean is None else mean), padded, axis=0)
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2, padded, axis=0)[: count - count % 2]
-    varies = covariance[0] > 1e-20 * (series**2).sum(axis=0)
+        return np.full(whole.shape[1], float(max(count, 1)))
+    padded, mean = 1 << (2 * count - 1).bit_length(), whole.mean(axis=0)
+    power = sum(np.abs(np.fft.rfft(chain - mean, padded, axis=0)) ** 2 for chain in chains)
+    covariance = np.fft.irfft(power, padded, axis=0)[: count - count % 2]
+    varies = covariance[0] > 1e-20 * (whole**2).sum(axis=0)
     pairs = (covariance[0::2] + covariance[1::2]) / np.where(varies, covariance[0], 1)
     summed = (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0)
     return np.where(varies, np.maximum(2 * summed - 1, 1), 1.0)

@@ -13,6 +13,8 @@ from polyframe.simulation.policy import POLICY
 CHANCE = 1.3
 # The most by which a phase's memory grows from one window to the next.
 SLOWING = 1.7
+# A run of this many memories measures about three quarters of its own.
+TELLING = 12
 SHORTEST_SERIES = 8
 RARE_EVENTS = 0.1
 # A walker that keeps to one end of its window decorrelates quickly there, and learns nothing. So a window holds
@@ -29,10 +31,7 @@ def examined(window: Window) -> Window:
         # A run that a budget has cut short says nothing of the memory.
         long = max(chain.count for chain in chains) * window.interval > window.memory
         return attrs.evolve(window, memory=(2 if long else 1) * window.memory)
-    count, mean = sum(map(len, series)), np.concatenate(series).mean(axis=0)
-    squares = np.array([((one - mean) ** 2).sum(axis=0) for one in series]) + 1e-300
-    inefficiency = np.average([timeseries.inefficiency(one, mean) for one in series], axis=0, weights=squares)
-    independent = count / float(inefficiency.max())
+    independent = sum(map(len, series)) / float(timeseries.inefficiency(*series).max())
     crossings = 0
     if window.marks is not None:
         crossings = sum(timeseries.crossings(samples.macrostate, *window.marks) for samples in window.kept)
@@ -40,7 +39,7 @@ def examined(window: Window) -> Window:
     # A short series underestimates its own memory, and has less say against what was expected.
     measured, say = window.trials / independent * (1 + 3 / independent), independent / (independent + 4)
     memory = max(window.memory ** (1 - say) * measured**say, measured / CHANCE)
-    centre = float(mean[0])
+    centre = float(np.concatenate([one[:, 0] for one in series]).mean())
     return attrs.evolve(window, memory=float(memory), crossings=crossings, centre=centre)
 
 
@@ -52,11 +51,8 @@ def slowed_like(windows: list[Window], number: int) -> None:
     window = windows[number]
     for k in window.origins:
         origin, least = windows[k], window.memory_at(windows[k].centre) / SLOWING
-        if (
-            origin.role == window.role != "valley"
-            and origin.independent < POLICY.mature_samples
-            and origin.memory < least
-        ):
+        short = origin.independent < POLICY.mature_samples and origin.trials < TELLING * least
+        if origin.role == window.role != "valley" and short and origin.memory < least:
             origin = attrs.evolve(origin, memory=least)
             windows[k] = attrs.evolve(
                 origin, chains=tuple(attrs.evolve(c, start=_start(origin, c)) for c in origin.chains)

@@ -133,10 +133,16 @@ class SharpCriticalBox(base.SimulationTask):
             return box
         start = inheritance.in_basis(box.start, system.basis)
         point = Point(goal=Critical(sharp_density=True), position=start.position, precision=precision)
-        campaign, point = _reached(
-            context, system, Campaign(windows=start.windows, trials=box.trials), point, self._budget
-        )
-        return _of_box(system, campaign, point, box.cpu_seconds + context.cpu_seconds)
+        campaign = Campaign(windows=start.windows, trials=box.trials)
+        campaign = pursue(context, system, campaign, [point], self._budget)
+        seconds = box.cpu_seconds + context.cpu_seconds
+        if failure := campaign.points[0].failure:
+            # A metastable fluid may outlast the shorter run, and not this one.
+            warning = f"the errors are larger than `precision` asks for, since in a longer run {failure}"
+            return attrs.evolve(
+                box, warnings=(*box.warnings, warning), trials=campaign.trials, cpu_seconds=seconds
+            )
+        return _of_box(system, campaign, campaign.points[0], seconds)
 
 
 def _of_box(system: System, campaign: Campaign, point: Point, cpu_seconds: float) -> BoxCriticalPoint:
@@ -182,13 +188,7 @@ def critical_search(
         campaign, point = critical_search(context, scout, None, SCOUT_SHARE * budget)
         start, trials = _scaled_up(campaign, point, scout, system), campaign.trials
     point = Point(goal=Critical(), position=start.position, precision=precision)
-    return _reached(context, system, Campaign(windows=start.windows, trials=trials), point, budget)
-
-
-def _reached(
-    context: Context, system: System, campaign: Campaign, point: Point, budget: float
-) -> tuple[Campaign, Point]:
-    campaign = pursue(context, system, campaign, [point], budget)
+    campaign = pursue(context, system, Campaign(windows=start.windows, trials=trials), [point], budget)
     if failure := campaign.points[0].failure:
         raise ConvergenceError(f"No critical point was found in V = {system.volume:g}: {failure}.")
     return campaign, campaign.points[0]

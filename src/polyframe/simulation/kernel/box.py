@@ -213,6 +213,10 @@ class Box:
         """The moves of each kind that were accepted, and that were made. A scan counts as several `trials`."""
         return dict(zip(memory.MOVES, map(tuple, self._totals().T.tolist()), strict=True))
 
+    @property
+    def _bursts(self) -> bool:
+        return self._radii.hard and self._model.shape.athermal
+
     def _totals(self) -> Integers:
         tallies = self._memory["tallies"]
         return np.asarray(self._earlier + [tallies[name].sum(axis=0) for name in ("accepted", "attempted")])
@@ -234,7 +238,7 @@ class Box:
         if moves is None:
             census = Census.of(plan, grid, np.array(seen), self._ln_activity + math.log(state["volume"]))
             pitch = scan_pitch(census, shape, state["beta"], self._radii.core / SIDE * self._side)
-            plan = adapt_mix(plan, state["tallies"], census, grid, pitch)
+            plan = adapt_mix(plan, state["tallies"], census, grid, pitch, self._bursts)
         before = self._plan
         if plan != before:
             self._adopt(plan)
@@ -250,7 +254,7 @@ class Box:
     def _adopt(self, plan: MovePlan) -> None:
         """Follow a plan from now on."""
         self._radii = radii_of(self._model, plan.core_energy, self._memory["beta"], self._side)
-        burst = memory.BURST if self._radii.hard and self._model.shape.athermal else 1
+        burst = memory.BURST if self._bursts else 1
         # Insertions and deletions must count alike, or samples would more often follow one than the other.
         exchange = SCAN_TRIALS if plan.pitch else 1
         self._plan, self._proposals = plan, proposals_of(plan, burst)

@@ -21,6 +21,8 @@ FIRST_ACCEPTANCE = 0.1
 # only break even in a Lennard-Jones liquid at its triple point, where the difficulty is 11.
 SCAN_HARD, SCAN_SOFT = 4.5, 12.0
 PITCH = 0.14  # In core diameters. A finer lattice finds the same hole twice, and a wider one meets more neighbours.
+# Displacements that come in bursts are so cheap that a dense fluid gains from this many times more.
+BURST_FAVOUR = 3.0
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +90,7 @@ def scan_pitch(census: Census, shape: Shape, beta: float, cores: Array) -> float
 
 
 def adapt_mix(
-    plan: MovePlan, tallies: NDArray[Any], census: Census, grid: SizeGrid, pitch: float
+    plan: MovePlan, tallies: NDArray[Any], census: Census, grid: SizeGrid, pitch: float, bursts: bool
 ) -> MovePlan:
     """Share out the trials by the sizes that are present, for insertions that scan at this pitch from now on."""
     inserted, tried = (int(tallies[name][:, INSERT].sum()) for name in ("accepted", "attempted"))
@@ -101,6 +103,9 @@ def adapt_mix(
     shares, insertion = mix(
         grid, plan.group, census.population, acceptance, census.difficulty if pitch else None
     )
+    if pitch and bursts:
+        shares[:, DISPLACE] *= BURST_FAVOUR
+        shares /= shares.sum()
     return attrs.evolve(plan, shares=shares, insertion=insertion, pitch=pitch)
 
 

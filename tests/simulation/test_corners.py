@@ -244,6 +244,24 @@ def test_a_critical_point_is_kept_if_the_fluid_freezes_while_its_density_is_shar
     assert "larger than `precision` asks for, since in a longer run it froze" in found.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("sweeps", "independent", "doubted"), [(500, 50, False), (9000, 50, True), (9000, 700, False)]
+)
+def test_a_short_run_of_a_glassy_liquid_doubts_its_errors(sweeps, independent, doubted):
+    m, memory = np.full(independent, 470), 500 * sweeps
+    samples = Samples(energy=0.0 * m, macrostate=m, moments=m[:, None], counts=m[:, None])
+    liquid = Window(
+        role="liquid",
+        fields=Fields(beta=1.0, coefficients=np.zeros(1), binwise=np.zeros(1)),
+        boost=np.zeros(1),
+        centre=470,
+        memory=memory,
+        interval=memory,
+        chains=(Chain(walker=Walker(), lag=0.0, samples=samples),),
+    )
+    assert ("9000 sweeps" in (diagnostics.glassy([liquid]) or "")) == doubted
+
+
 def test_a_box_that_is_stuck_between_a_liquid_and_a_gas_is_not_said_to_jam():
     parts = {"parent": Monodisperse(), "potential": SquareWell(1.15)}
     system = System.of(SimpleNamespace(**parts, sampler=pf.samplers.Multicanonical(volume=512)))

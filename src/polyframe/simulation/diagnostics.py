@@ -1,10 +1,13 @@
 """Signs that a simulation does not sample one fluid in equilibrium, and what the user is told of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.estimators import timeseries
 from polyframe.simulation.multicanonical.windows import Window
+from polyframe.simulation.policy import POLICY
 
 INSIDE = "The state may lie in the two-phase region, where simulation.phase-split is the task to use"
 SWINGS = f"the box swings between a gas and a liquid. {INSIDE}"
@@ -72,6 +75,17 @@ def stuck(system: System, window: Window) -> str:
     return (
         f"{place}: a share of {rate} of insertions succeeds, so the fluid jams or some sizes cannot enter it. "
         "Choose a lower density, or a lower parent.cutoff"
+    )
+
+
+def glassy(windows: Sequence[Window]) -> str | None:
+    """The warning for a point whose phases have these windows, if one is so slow that its memory is in doubt."""
+    sweeps = [w.memory / w.sweep for w in windows if w.independent < POLICY.glassy_samples]
+    if max(sweeps, default=0) < POLICY.glassy_sweeps:
+        return None
+    return (
+        f"the fluid is glassy, and takes {max(sweeps):.0f} sweeps to relax. Slower changes may have been missed, so "
+        "the errors may be two or three times too small. Compare with another seed"
     )
 
 

@@ -121,6 +121,10 @@ class Policy:
     """The samples that a window holds per replica, so that memory does not grow with the length of a run."""
     slowest_sweeps: float = 5e4
     """With a longer memory a chain is stuck: its errors would take hours to become trustworthy."""
+    glassy_sweeps: float = 4000.0
+    """A phase with a longer memory may have slower modes still, which a short run does not show."""
+    glassy_samples: float = 200.0
+    """So with fewer independent samples than this, the result warns that its errors may be too small."""
     most_surveys: int = 6
     """A window that so many ever longer surveys have not crossed is stuck."""
 

@@ -89,7 +89,9 @@ def _doubts(point: Point, assessment: Assessment, found: Measurement, status: St
             f"the errors are {np.sqrt(status.need):.2g} times the precision aimed at, which is the best that the "
             "stored samples allow. Raise sampler.replicas"
         )
-    if any(assessment.solution.trial.problem.pool.windows[k].nucleations for k in point.position.windows):
+    own = [assessment.solution.trial.problem.pool.windows[k] for k in point.position.windows]
+    doubts += filter(None, [diagnostics.glassy(own)])
+    if any(window.nucleations for window in own):
         doubts.append("the liquid is metastable: it froze now and then, and those stretches were left out")
     if isinstance(point.goal, Coexistence) and (barrier := _least_barrier(assessment)) < POLICY.low_barrier:
         doubts.append(

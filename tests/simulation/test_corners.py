@@ -262,6 +262,26 @@ def test_a_short_run_of_a_glassy_liquid_doubts_its_errors(sweeps, independent, d
     assert ("9000 sweeps" in (diagnostics.glassy([liquid]) or "")) == doubted
 
 
+@pytest.mark.parametrize("failed", [{0}, {1}, {0, 1, 2}])
+def test_a_window_of_several_chains_outlives_a_failed_survey(failed):
+    sampler = pf.samplers.Multicanonical(volume=512)
+    system = System.of(SimpleNamespace(parent=Monodisperse(), potential=SquareWell(), sampler=sampler))
+    window = Window(
+        role="valley",
+        fields=system.basis.ideal(1.0, -3.0),
+        boost=np.zeros(1),
+        bias=Bias(first=10, ln_weights=np.zeros(20)),
+        centre=20,
+        memory=4000,
+        needs_survey=True,
+        chains=(Chain(walker=Walker(), lag=1.0, warm_up=20_000, owed=50_000),) * 3,
+    )
+    legs = [Leg(walker=Walker(), ln_p=np.full(20, np.nan if k in failed else 0.0)) for k in range(3)]
+    context = SimpleNamespace(seed=np.random.SeedSequence, map=lambda *_: legs)
+    (after,), _ = schedule.advanced(context, system, [window])
+    assert (after.needs_survey, after.failure, len(after.chains)) == (True, None, 1)
+
+
 def test_a_box_that_is_stuck_between_a_liquid_and_a_gas_is_not_said_to_jam():
     parts = {"parent": Monodisperse(), "potential": SquareWell(1.15)}
     system = System.of(SimpleNamespace(**parts, sampler=pf.samplers.Multicanonical(volume=512)))

@@ -149,7 +149,8 @@ def advanced(context: Context, system: System, windows: Sequence[Window]) -> tup
     order = sorted(jobs, key=lambda key: -jobs[key].trials)
     legs, after = context.map(advance, [jobs[key] for key in order]), list(windows)
     for (w, c), leg in zip(order, legs, strict=True):
-        after[w] = _after(system, after[w], c, jobs[w, c], leg)
+        if c < len(after[w].chains):  # Another chain's survey may have failed, which leaves only one.
+            after[w] = _after(system, after[w], c, jobs[w, c], leg)
     for w in sorted({w for w, _ in jobs}):
         if not after[w].owed and not after[w].failure:
             after[w] = _reviewed(system, after[w])

@@ -5,8 +5,6 @@ docs/benchmarks.md has the method. Name sections to run only those: `python benc
 
 import math
 import os
-import re
-import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +17,7 @@ import numpy as np
 from all_pairs import AllPairs
 from fluids import LIQUID, ONE_SIZE, ONE_SIZE_LIQUID, SUPERCRITICAL, cpu_seconds, race
 from lammps_gcmc import Lammps
+from peak_memory import megabytes
 from polyframe_colloids import HardSphere
 
 import polyframe as pf
@@ -152,12 +151,6 @@ def memory():
 
 
 def grow(size):
-    def megabytes():
-        # On Linux the usual figure also counts the process that started this one.
-        if sys.platform == "linux":
-            return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
     box = SUPERCRITICAL.box(size, None)
     box.run(1000)
     started = sum(os.times()[:2])

@@ -1,4 +1,4 @@
-"""What a whole answer costs: starting up, a pair of cloud points, and a second worker. Run it on an idle machine."""
+"""What a whole answer costs: start-up, a second worker, memory, and time beside a release. Needs an idle machine."""
 
 import itertools
 import os
@@ -9,6 +9,7 @@ import tempfile
 import time
 
 import numpy as np
+from peak_memory import megabytes
 
 import polyframe as pf
 
@@ -83,7 +84,7 @@ FLUIDS = {
     "δ = 0.2": (pf.parents.Schulz(delta=0.2, cutoff=1.8), 1000, 1.213),
 }
 REDUCED = {"pair": [0.91], "curve": [0.97, 0.955, 0.94, 0.925, 0.91], "critical": None}
-SEEDS = 3
+SEEDS = 4
 
 
 def one_cost(fluid, question, seed):
@@ -127,19 +128,36 @@ def cost():
             for seed in range(1, SEEDS + 1)
         ]
         cpu, square, span = np.array(runs, dtype=float).T
-        costs, width = np.exp(np.log(cpu * square).mean(axis=1)), np.median(cpu[0] / span[0])
+        width = np.median(cpu[0] / span[0])
         speed_ups = ", ".join(f"{1 / (1 / n + (1 - 1 / n) / width):.1f} on {n}" for n in (8, 64))
-        gain = f"{costs[1] / costs[0]:.1f}× cheaper; " if len(costs) > 1 else ""
         print(
-            f"  {fluid}, {question}: {np.median(cpu[0]):.0f} CPU s; {gain}"
+            f"  {fluid}, {question}: {np.median(cpu[0]):.0f} CPU s; "
             f"{width:.1f}× its longest chain, so at least {speed_ups}"
         )
+        if len(pythons) > 1:
+            ours, theirs = np.log(cpu * square)
+            gain = np.exp(np.mean(theirs - ours))
+            error = gain * np.std(theirs - ours, ddof=1) / np.sqrt(SEEDS)
+            print(
+                f"    the baseline: {np.median(cpu[1]):.0f} CPU s, and {gain:.2f} ± {error:.2f} times the cost"
+            )
+
+
+def memory():
+    """The critical point of z = 5 in the paper's largest box, V = 52734, to a precision of 0.003."""
+    fluid = FLUID | {"sampler": pf.samplers.Multicanonical(volume=52734)}
+    task = pf.simulation.CriticalPoint(precision=0.003)
+    found = pf.Study(**fluid, tasks={"it": task}, seed=1).run(workers=1)["it"]
+    print(
+        f"  Tc = {found.temperature:.4f} ± {found.temperature_err:.4f} in {found.cpu_seconds:.0f} CPU s, "
+        f"with at most {megabytes():.0f} MB"
+    )
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["one_cost"]:
         one_cost(*sys.argv[2:])
         sys.exit()
-    for name in sys.argv[1:] or ("start", "clouds", "state", "cost"):
+    for name in sys.argv[1:] or ("start", "clouds", "state", "memory", "cost"):
         print(globals()[name].__doc__)
         globals()[name]()

@@ -3,7 +3,6 @@
 Each case runs in a process of its own, which reports its CPU time and its peak memory.
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+from peak_memory import megabytes
 
 from polyframe import InputError
 from polyframe.core.tabular import limits
@@ -71,11 +71,7 @@ def read_one(path):
         outcome = f"{inspect_sizes(path)['rows']} rows"
     except InputError as error:
         outcome = str(error).partition(": ")[2].partition(", which")[0]
-    # Linux's own figure, since getrusage would report the peak of the process that started this one.
-    status = Path("/proc/self/status")
-    peak = status.read_text().partition("VmHWM:")[2].split()[0] if status.exists() else None
-    megabytes = int(peak) / 1e3 if peak else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"{time.process_time() - start:7.2f} s {megabytes:6.0f} MB  {outcome}")
+    print(f"{time.process_time() - start:7.2f} s {megabytes():6.0f} MB  {outcome}")
 
 
 def main():

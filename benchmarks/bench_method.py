@@ -84,7 +84,7 @@ FLUIDS = {
     "δ = 0.2": (pf.parents.Schulz(delta=0.2, cutoff=1.8), 1000, 1.213),
 }
 REDUCED = {"pair": [0.91], "curve": [0.97, 0.955, 0.94, 0.925, 0.91], "critical": None}
-SEEDS = 4
+SEEDS = {"pair": 6, "curve": 3, "critical": 6}
 
 
 def one_cost(fluid, question, seed):
@@ -125,7 +125,7 @@ def cost():
                 subprocess.check_output([python, __file__, "one_cost", fluid, question, str(seed)]).split()
                 for python in pythons
             ]
-            for seed in range(1, SEEDS + 1)
+            for seed in range(1, SEEDS[question] + 1)
         ]
         cpu, square, span = np.array(runs, dtype=float).T
         width = np.median(cpu[0] / span[0])
@@ -137,7 +137,7 @@ def cost():
         if len(pythons) > 1:
             ours, theirs = np.log(cpu * square)
             gain = np.exp(np.mean(theirs - ours))
-            error = gain * np.std(theirs - ours, ddof=1) / np.sqrt(SEEDS)
+            error = gain * np.std(theirs - ours, ddof=1) / np.sqrt(len(runs))
             print(
                 f"    the baseline: {np.median(cpu[1]):.0f} CPU s, and {gain:.2f} ± {error:.2f} times the cost"
             )

@@ -249,8 +249,9 @@ def test_two_sizes_are_those_of_a_two_dimensional_histogram():
 
 
 def test_surface_tension_is_vrabecs():
+    """In a box of side 12 the valley still sags by 1.7% of the barrier, which is just too much for a slab."""
     task = PhaseSplit(temperature=0.9, densities=[0.35], precision=0.005)
-    (state,) = simulate(task, potential=LJSize(truncation="shifted"), workers=2, volume=1728).states
+    (state,) = simulate(task, potential=LJSize(truncation="shifted"), workers=2, volume=3375).states
     expected = 2.08 * (1 - 0.9 / 1.0779) ** 1.21
     # The reference is a fitted power law, which is allowed 2%.
     assert z_score(state, "surface_tension", expected, 0.02 * expected) < 4

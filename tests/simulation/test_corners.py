@@ -1,13 +1,14 @@
 """Rare sizes, empty boxes, wrong units and series that never settle: each is measured or refused."""
 
 import math
+import re
 from types import SimpleNamespace
 
 import attrs
 import numpy as np
 import pytest
 from polyframe_colloids import HardSphere, SquareWell
-from scipy import integrate, signal, special
+from scipy import integrate, signal, special, stats
 from simulation.fluids import NARROW, simulate, z_between, z_score
 
 import polyframe as pf
@@ -33,6 +34,22 @@ class NarrowPeak(pf.Parent):
 
     def density(self, sigma):
         return np.ones_like(sigma)
+
+
+@attrs.frozen
+class OnABaseline(pf.Parent):
+    """A peak of width 0.05, as an instrument shows it."""
+
+    smallest: float
+    largest: float
+    baseline: float
+
+    @property
+    def support(self):
+        return self.smallest, self.largest
+
+    def density(self, sigma):
+        return stats.norm.pdf(sigma, 1, 0.05) + self.baseline
 
 
 def with_trace(trace, share):
@@ -100,6 +117,60 @@ def test_a_far_tail_does_not_flood_a_dilute_box(count):
     second = -2 * np.pi * mayer * (1.04**3 + 3 * 1.04) / 4
     for state in states:
         assert z_score(state, "beta_p", state.n + second * state.n**2, 3 * state.n**3) < 4
+
+
+def test_a_shoulder_of_fines_has_the_chemical_potential_of_bmcsl():
+    parent = OnABaseline(0.1, 1.2, 1e-4)
+    state = simulate(
+        State(temperature=1, eta=0.3, precision=0.01), parent=parent, potential=HardSphere(), volume=216
+    )
+    sizes = np.linspace(*parent.support, 2001)
+    moments = state.n * np.average(sizes[:, None] ** np.arange(4), axis=0, weights=parent.density(sizes))
+
+    def free_energy(moments):
+        x0, x1, x2, x3 = np.pi / 6 * moments.T
+        return (
+            6
+            / np.pi
+            * ((x2**3 / x3**2 - x0) * np.log1p(-x3) + 3 * x1 * x2 / (1 - x3) + x2**3 / x3 / (1 - x3) ** 2)
+        )
+
+    excess = state.beta_mu_ex
+    expected = (
+        free_energy(moments + 1e-7 * excess.sigma[:, None] ** np.arange(4)) - free_energy(moments)
+    ) / 1e-7
+    fines = excess.sigma < 0.75
+    assert excess.sigma[0] < 0.3
+    assert excess.value_err[fines].max() < 0.45
+    assert np.abs((excess.value - expected) / excess.value_err)[fines].max() < 4
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("baseline", [1e-3, 1e-4, 1e-6])
+def test_a_shoulder_of_fines_neither_floods_the_box_nor_moves_the_shadows(baseline):
+    """The fines are a share of 0.7 × baseline and 0.5 below the mean, so they move it by under half of the baseline."""
+    task = CloudShadow(temperatures=[1.1], precision=0.005)
+    clean = simulate(task, parent=OnABaseline(0.75, 1.2, 0), volume=422).points
+    for seed in range(1, 5):
+        result = simulate(task, parent=OnABaseline(0.1, 1.2, baseline), volume=422, seed=seed)
+        assert not result.failures
+        for point, plain in zip(result.points, clean, strict=True):
+            error = math.hypot(plain.shadow.mean_err, baseline / 2)
+            assert z_score(point.shadow, "mean", plain.shadow.mean, error) < 4
+
+
+def test_a_failure_names_a_shoulder_of_large_sizes_and_the_cutoff_that_removes_it():
+    def told(parent, failure=diagnostics.SLID):
+        parts = SimpleNamespace(
+            parent=parent, potential=HardSphere(), sampler=pf.samplers.Multicanonical(volume=512)
+        )
+        return diagnostics.with_shoulder(System.of(parts), failure)
+
+    cutoff = float(re.search(r"above ([\d.]+)\. Lower parent.cutoff", told(OnABaseline(0.8, 1.5, 1e-4)))[1])
+    assert 1.15 < cutoff < 1.25
+    assert told(OnABaseline(0.8, cutoff, 1e-4)) == diagnostics.SLID
+    assert told(pf.parents.LogNormal(delta=0.3, cutoff=4)) == diagnostics.SLID
+    assert told(OnABaseline(0.8, 1.5, 1e-4), diagnostics.TOO_CLOSE) == diagnostics.TOO_CLOSE
 
 
 def test_a_sticky_gas_has_its_virial_pressure_by_either_route(monkeypatch):

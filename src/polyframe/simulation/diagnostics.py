@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.estimators import timeseries
 from polyframe.simulation.multicanonical.windows import Window
@@ -75,6 +76,21 @@ def stuck(system: System, window: Window) -> str:
     return (
         f"{place}: a share of {rate} of insertions succeeds, so the fluid jams or some sizes cannot enter it. "
         "Choose a lower density, or a lower parent.cutoff"
+    )
+
+
+def with_shoulder(system: System, failure: str) -> str:
+    """The failure, with its likelier cause if the parent has a shoulder of large sizes.
+
+    μ(σ) is only extrapolated there, and when that floods the box it looks like a spinodal or a jam.
+    """
+    grid, coarse = system.basis.grid, SizeClasses.of(system.basis).coarse
+    if not coarse.any() or failure in (TOO_CLOSE, LEVEL, OUT_OF_TRIALS):
+        return failure
+    share, foot = grid.per_bin(grid.share) @ coarse, grid.bin_centre[coarse][0]
+    return (
+        f"{failure}. But the likelier cause is the parent's faint shoulder of large sizes, a share of {share:.1g} "
+        f"above {foot:.3g}. Lower parent.cutoff to that size"
     )
 
 

@@ -5,7 +5,8 @@ import numpy as np
 
 from polyframe.core.records import Array
 from polyframe.simulation.dilution_line.campaign import Point, Position
-from polyframe.simulation.ensemble.terms import WELL_SEEN, Resolution, SizeClasses, Terms
+from polyframe.simulation.ensemble.size_classes import SizeClasses
+from polyframe.simulation.ensemble.terms import WELL_SEEN, Resolution, Terms
 from polyframe.simulation.estimators import ising
 from polyframe.simulation.estimators.mbar import normalised
 from polyframe.simulation.multicanonical.windows import Window

@@ -28,9 +28,12 @@ def pursue(
     """The campaign once each of these points has ended. A finite `budget` of trials in all is spent, unless the
     points are only to be found."""
     start = attrs.evolve(campaign, points=tuple(points), rounds=0)
-    return context.iterate(
-        partial(_step, system, budget), start, lambda now: all(p.ended for p in now.points)
-    )
+    end = context.iterate(partial(_step, system, budget), start, lambda now: all(p.ended for p in now.points))
+    points = [
+        attrs.evolve(p, failure=p.failure and diagnostics.with_shoulder(system, p.failure))
+        for p in end.points
+    ]
+    return attrs.evolve(end, points=tuple(points))
 
 
 def settle(context: Context, system: System, campaign: Campaign, budget: float) -> Campaign:

@@ -12,8 +12,9 @@ import numpy as np
 from polyframe.core.task import Context
 from polyframe.simulation.ensemble.chemical_potential import Fields
 from polyframe.simulation.ensemble.microstates import Bias
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.ensemble.terms import Resolution, SizeClasses, Terms
+from polyframe.simulation.ensemble.terms import Resolution, Terms
 from polyframe.simulation.ensemble.virial import crowding
 from polyframe.simulation.multicanonical.jobs import open_box
 from polyframe.simulation.multicanonical.windows import IDLE_TRIALS, Walker

@@ -6,14 +6,14 @@ import attrs
 import numpy as np
 
 from polyframe.core.errors import ConvergenceError
-from polyframe.core.records import Array
+from polyframe.core.records import Array, Mask
 from polyframe.simulation.diagnostics import OVERBOOSTED, SLID
 from polyframe.simulation.dilution_line.assessment import Assessment, imposed_phases, wanted_classes
 from polyframe.simulation.dilution_line.campaign import Point
 from polyframe.simulation.ensemble.chemical_potential import Basis, Fields
 from polyframe.simulation.ensemble.microstates import Bias
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.multicanonical.windows import (
     IDLE_TRIALS,
     Role,
@@ -30,8 +30,9 @@ from polyframe.simulation.reweighting.solver import PhaseSamples
 
 # A smaller boost is not worth a window, and one that is off by less than the next figure still serves.
 LEAST_BOOST, BOOST_SLACK = 0.7, 1.2
-# A boost at which its sizes condensed is lowered by this much.
-RETREAT = 1.5
+# A boost at which its sizes condensed is lowered by this much. Those are the classes with at least this share of the
+# number of the commonest boosted one.
+RETREAT, CONDENSED = 1.5, 0.25
 # Walls still serve until they are this share of the way in from where they would be put.
 WALL_SLACK = 0.7
 # Tc is read from the inner flanks of p(m), which lie here if the peaks are at ±1. ln of a critical window's weight
@@ -146,13 +147,19 @@ def _boost(pool: Pool, classes: SizeClasses, point: Point, assessment: Assessmen
         for k in wanted_classes(classes, point)
         if classes.essential[k] or phase in imposed_phases(point.goal)
     ]
+    # The counts are those before the leap, which may itself raise a class above the other sizes.
+    grid, solution = pool.basis.grid, assessment.solution
+    leap = pool.basis.by_slot(solution.trial.problem.change(solution.leap))
+    lead = grid.at_bin_centres(leap - grid.share @ leap)
     for bins in classes.bins.T[wanted] > 0:
         count, floor = counts[bins].sum() * np.exp(boost[bins][0]), boost[bins][0]
         # Together the classes must leave a fair share of the samples with none of them.
         rise = np.log(min(POLICY.rare_count, 1.5 / len(wanted)) / count) if count else np.inf
-        rise = min(rise, before[bins][0] - floor + POLICY.boost_step * (2 if count else 1))
+        rise = (
+            min(rise, before[bins][0] - floor + POLICY.boost_step * (2 if count else 1)) - lead[bins].mean()
+        )
         if rise > POLICY.largest_boost:
-            size = pool.basis.grid.bin_centre[bins].mean()
+            size = grid.bin_centre[bins].mean()
             raise ConvergenceError(
                 f"particles of size {size:.3g} never enter the box, so their μ cannot be measured. Leave them out of "
                 "the parent, or choose a lower density"
@@ -161,13 +168,19 @@ def _boost(pool: Pool, classes: SizeClasses, point: Point, assessment: Assessmen
     current = pool.windows[point.position.windows[phase]]
     for other in pool.windows:
         if other.failure == OVERBOOSTED and other.role == current.role:
-            gap = pool.basis.grid.at_bin_centres(
-                pool.basis.by_slot(other.fields.vector - assessment.solution.fields.vector)
-            )
+            gap = grid.at_bin_centres(pool.basis.by_slot(other.fields.vector - solution.fields.vector))
             boost = np.where(
-                other.boost > other.boost.min(), np.clip(_lowered(other) + gap, boost.min(), boost), boost
+                _condensed(classes, other), np.clip(_lowered(other) + gap, boost.min(), boost), boost
             )
     return np.asarray(boost, dtype=float)
+
+
+def _condensed(classes: SizeClasses, window: Window) -> Mask:
+    """The bins of the boosted classes that filled a window. The others may well need more boost than they had."""
+    boosted = window.boost > window.boost.min()
+    counts = [chain.samples.counts[-1] for chain in window.chains if chain.samples]
+    held = (np.sum(counts, axis=0) * boosted) @ classes.bins
+    return np.asarray(boosted & (classes.bins @ (held >= CONDENSED * held.max()) > 0))
 
 
 def _lowered(window: Window) -> Array:
@@ -316,6 +329,10 @@ def mend(system: System, pool: Pool, windows: list[Window]) -> list[int]:
     """Lay windows in the gaps between those that should overlap and do not. Returns those that nearly do."""
     short = []
     for late, window in enumerate(pool.windows):
+        # A window with two origins is what links them.
+        if window.failure == OVERBOOSTED and len(windows[late].origins) > 1:
+            retreat(windows, late)
+            windows[late] = attrs.evolve(windows[late], origins=window.origins[:1])
         for origin in window.origins:
             early = _ancestor(pool.windows, origin)
             other = pool.windows[early]
@@ -340,7 +357,8 @@ def mend(system: System, pool: Pool, windows: list[Window]) -> list[int]:
             )
             # A phase that has slid to its wall stays there, however near the other's fields it is brought.
             change = (other.sampled_fields.vector - window.sampled_fields.vector)[None]
-            slid = pool.products(change, np.flatnonzero(pool.window == late)).std() < POLICY.off_centre
+            rows = [np.flatnonzero(pool.window == k) for k in (early, late)]
+            slid = all(pool.products(change, some).std() < POLICY.off_centre for some in rows)
             if window.role == "valley" or beyond or slid or {window.role, other.role} == {"gas", "liquid"}:
                 ends = tuple(sorted((early, late), key=lambda k: windows[k].centre))
                 low, high = windows[ends[0]].centre, windows[ends[1]].centre + 2
@@ -358,7 +376,7 @@ def _between(early: Window, late: Window, origins: tuple[int, int]) -> Window:
     return Window(
         role=late.role,
         fields=late.fields.shifted((early.fields.vector - late.fields.vector) / 2),
-        boost=np.minimum(early.boost, late.boost),
+        boost=(early.boost + late.boost) / 2,
         bias=walls(min(other.first, late.bias.first), max(other.last, late.bias.last)),
         divide=late.divide,
         origins=origins,

@@ -17,8 +17,8 @@ from polyframe.simulation.dilution_line.decision import Action
 from polyframe.simulation.dilution_line.error_budget import ErrorBudget
 from polyframe.simulation.dilution_line.placement import Site
 from polyframe.simulation.dilution_line.verdict import MOST_OVERSHOOTS, Judge, Verdict
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting.conditions import Coexistence, OnePhase
 from polyframe.simulation.reweighting.samples import Pool

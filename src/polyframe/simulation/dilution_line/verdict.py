@@ -13,8 +13,8 @@ from polyframe.simulation.dilution_line.conclusion import concluded
 from polyframe.simulation.dilution_line.decision import Action, Status, decide
 from polyframe.simulation.dilution_line.error_budget import ErrorBudget, error_budget
 from polyframe.simulation.dilution_line.placement import Site
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting.conditions import Coexistence
 from polyframe.simulation.reweighting.samples import Pool

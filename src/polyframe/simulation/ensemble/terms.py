@@ -1,4 +1,4 @@
-"""The terms of μ(σ) that are solved for, and the classes of size that have a term of their own."""
+"""The terms of μ(σ) that are solved for."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -8,12 +8,9 @@ import numpy as np
 
 from polyframe.core.records import Array, Mask
 from polyframe.simulation.ensemble.chemical_potential import Basis
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.sizes import SizeGrid, central_slots, merged_bins
 
-# More discrete sizes than this are a sample of a continuous parent, and μ(σ) is taken to be smooth across them.
-MOST_SPECIES = 16
-# Each tail of a continuous parent is cut into classes where this much of the parent lies beyond.
-TAILS = 10.0 ** -np.arange(2, 9)
 # The terms beyond the quartic are constant in the outer thousandth, whose few particles would be all their noise.
 HIGHER_DEGREES, HIGHER_TAIL = (5, 6), 1e-3
 STEP_SHARE = 0.004
@@ -27,36 +24,6 @@ class Resolution(IntEnum):
     CUBIC = 0
     SEXTIC = 1
     STEPS = 2
-
-
-@attrs.frozen(eq=False)
-class SizeClasses:
-    """Disjoint sets of bins, as the columns of `bins` (bins, classes): each discrete size, each small peak
-    that stands apart, and the far tails.
-
-    A class is `essential` if μ(σ) cannot be known without it: it stands apart, or is so far from the rest that
-    it fixes half of a polynomial by itself.
-    """
-
-    bins: Array
-    share: Array
-    essential: Mask
-
-    @classmethod
-    def of(cls, basis: Basis) -> "SizeClasses":
-        grid = basis.grid
-        shares, discrete = grid.per_bin(grid.share), grid.bin_width == 0
-        gaps = np.diff(grid.bin_centre) > 1.5 * (grid.bin_width[1:] + grid.bin_width[:-1]) / 2
-        piece = np.append(0, np.cumsum(gaps | discrete[1:] | discrete[:-1]))
-        apart = discrete | (np.bincount(piece, shares)[piece] < TAILS[0])
-        species = apart & (len(set(piece[apart])) <= MOST_SPECIES) & (grid.bins > 1)
-        below, above = (np.cumsum(shares[::way])[::way] for way in (1, -1))
-        decade = np.searchsorted(-TAILS, -above) - np.searchsorted(-TAILS, -below)
-        label = np.where(species, 2 * len(TAILS) + piece, decade)
-        labels = np.unique(label[label != 0])
-        bins = (label[:, None] == labels).astype(float)
-        leverage = grid.per_bin(grid.share * (basis.smooth**2).sum(axis=1)) @ bins
-        return cls(bins, shares @ bins, (labels > len(TAILS)) | (leverage > 1.5))
 
 
 @attrs.frozen(eq=False)
@@ -84,9 +51,13 @@ class Terms:
         """
         grid, unit = basis.grid, np.eye(len(basis.tilt))
         binwise = unit[basis.size : -1]
-        candidates = [unit[0], *(bins @ binwise for bins in classes), *unit[1 : min(basis.size, 4)]]
-        if resolution > Resolution.CUBIC:
-            candidates += [*unit[4 : basis.size], *(_higher_terms(grid, resolution) @ binwise)]
+        candidates = [unit[0], *(bins @ binwise for bins in classes)]
+        if (fines := SizeClasses.of(basis).fines).any():
+            candidates += [unit[1], *(_clear_of(grid, fines, resolution) @ binwise)]
+        elif resolution > Resolution.CUBIC:
+            candidates += [*unit[1 : basis.size], *(_higher_terms(grid, resolution) @ binwise)]
+        else:
+            candidates += [*unit[1 : min(basis.size, 4)]]
         orthonormal, vectors, expected = list[Array](), [], []
         scarce = sum(
             (bins for bins, count in zip(classes, sightings, strict=True) if count < WELL_SEEN),
@@ -112,9 +83,30 @@ def _higher_terms(grid: SizeGrid, resolution: Resolution) -> Array:
     """Functions by bin, as rows."""
     if resolution == Resolution.STEPS:
         return merged_bins(grid.per_bin(grid.share), STEP_SHARE).T
-    low, high = grid.centre[central_slots(grid, HIGHER_TAIL)[[0, -1]]]
+    return _chebyshev(grid, HIGHER_DEGREES, *grid.centre[central_slots(grid, HIGHER_TAIL)[[0, -1]]])
+
+
+def _clear_of(grid: SizeGrid, fines: Mask, resolution: Resolution) -> Array:
+    """Functions by bin, as rows, that stand in for the terms beyond the linear, and are zero in a shoulder of fines.
+
+    A polynomial that is fitted to the common sizes would be wrong by tens of kT there. That either floods the box with
+    sizes that it has never held, or bends μ(σ) of the common ones to make up for their absence.
+    """
+    ends = grid.bin_centre[~fines][[0, -1]]
+    rows = [_chebyshev(grid, (2, 3), *ends)]
+    if resolution > Resolution.CUBIC:
+        central = np.clip(grid.centre[central_slots(grid, HIGHER_TAIL)[[0, -1]]], *ends)
+        steps = resolution == Resolution.STEPS
+        rows.append(
+            _higher_terms(grid, resolution) if steps else _chebyshev(grid, (4, *HIGHER_DEGREES), *central)
+        )
+    return np.asarray(np.vstack(rows) * ~fines, dtype=float)
+
+
+def _chebyshev(grid: SizeGrid, degrees: Sequence[int], low: float, high: float) -> Array:
+    """Polynomials by bin, as rows, which are constant beyond these sizes."""
     reduced = np.clip((2 * grid.bin_centre - low - high) / ((high - low) or 1), -1, 1)
-    return np.asarray(np.cos(np.outer(HIGHER_DEGREES, np.arccos(reduced))), dtype=float)
+    return np.asarray(np.cos(np.outer(degrees, np.arccos(reduced))), dtype=float)
 
 
 def _orthonormal(basis: Basis, vector: Array, earlier: list[Array]) -> Array | None:

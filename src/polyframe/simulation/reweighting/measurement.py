@@ -8,8 +8,8 @@ import numpy as np
 from polyframe.core.records import Record
 from polyframe.core.results import Curve, Diagnostics, Phase, SizeFunction
 from polyframe.simulation.ensemble.chemical_potential import RARE
+from polyframe.simulation.ensemble.size_classes import MOST_SPECIES
 from polyframe.simulation.ensemble.sizes import SizeGrid, central_slots, merged_bins
-from polyframe.simulation.ensemble.terms import MOST_SPECIES
 from polyframe.simulation.reweighting import observables
 from polyframe.simulation.reweighting.observables import Observable
 from polyframe.simulation.reweighting.solver import Trial

@@ -13,8 +13,8 @@ from polyframe.core.task import Context, EngineContext
 from polyframe.simulation.dilution_line.assessment import assess
 from polyframe.simulation.dilution_line.campaign import Campaign, Point, Position, Start
 from polyframe.simulation.ensemble.chemical_potential import Basis, Fields
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.ensemble.system import System
-from polyframe.simulation.ensemble.terms import SizeClasses
 from polyframe.simulation.multicanonical.windows import Window
 from polyframe.simulation.reweighting.samples import Pool
 

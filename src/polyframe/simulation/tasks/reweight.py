@@ -10,7 +10,7 @@ from polyframe.core.results import StateResult
 from polyframe.simulation.dilution_line.assessment import assess
 from polyframe.simulation.dilution_line.campaign import Campaign, Point
 from polyframe.simulation.dilution_line.conclusion import measured
-from polyframe.simulation.ensemble.terms import SizeClasses
+from polyframe.simulation.ensemble.size_classes import SizeClasses
 from polyframe.simulation.reweighting.samples import Pool
 from polyframe.simulation.tasks.state import PRECISION, State, StateSamples, state_fields
 

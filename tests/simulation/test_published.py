@@ -53,7 +53,7 @@ class Macrostates(pf.Task):
         campaign = settle(context, system, Campaign(windows=tuple(windows)), np.inf)
         for samples in (30, 120):
             trials = np.array([samples * window.memory for window in campaign.windows])
-            campaign = attrs.evolve(campaign, windows=schedule.ordered(campaign.windows, trials, 1))
+            campaign = attrs.evolve(campaign, windows=schedule.ordered(system, campaign.windows, trials))
             campaign = settle(context, system, campaign, np.inf)
         pool = Pool.of(system.basis, system.volume, campaign.windows)
         every, m = np.arange(len(pool.order)), pool.samples.macrostate
@@ -268,14 +268,16 @@ def test_cold_liquid_is_nists(temperature, gas, liquid):
     assert z_score(result.points[0].shadow, "n", liquid) < 4
 
 
-def test_a_cold_liquid_does_not_lag_on_its_way_down():
+@pytest.mark.parametrize("seeds", [range(100, 116), range(200, 224)], ids=str)
+def test_a_cold_liquid_does_not_lag_on_its_way_down(seeds):
     """Its free energy is carried through a dozen short windows, which one seed cannot show to be in equilibrium."""
     task = CloudShadow(temperatures=[0.8])
-    gases = [simulate(task, workers=2, seed=seed, **NIST).points[0].cloud for seed in range(100, 116)]
-    z = np.array([(gas.n - 0.0061007) / gas.n_err for gas in gases])
-    print(f"mean z = {z.mean():.2f}, rms z = {np.sqrt(np.mean(z**2)):.2f}")
-    assert abs(z.mean()) < 4 / np.sqrt(len(z))
-    assert np.mean(z**2) < 1 + 4 * np.sqrt(2 / len(z))
+    points = [simulate(task, workers=2, seed=seed, **NIST).points[0] for seed in seeds]
+    for phases, expected in [([p.cloud for p in points], 0.0061007), ([p.shadow for p in points], 0.79981)]:
+        z = np.array([(phase.n - expected) / phase.n_err for phase in phases])
+        print(f"n = {expected}: mean z = {z.mean():.2f}, rms z = {np.sqrt(np.mean(z**2)):.2f}")
+        assert abs(z.mean()) < 4 / np.sqrt(len(z))
+        assert np.mean(z**2) < 1 + 4 * np.sqrt(2 / len(z))
 
 
 def test_at_coexistence_an_activity_gives_both_phases_their_weight():

@@ -81,6 +81,10 @@ class Policy:
     """The independent samples of a window that only links two others, until it proves to matter."""
     first_samples: float = 8.0
     """The independent samples of a new window: enough to place the next, and to measure its own memory."""
+    dense_eta: float = 0.36
+    """Above this volume fraction, a short run sees only the trade of particles in the holes that are already there."""
+    haste: float = 3.0
+    """So such a phase can seem this many times too quick. That is allowed for up to `glassy_sweeps`, which warns."""
     fewest_samples: float = 2.5
     """A series that seems to hold fewer may hold none, and is lengthened before it is used."""
     seen_particles: float = 2000.0

@@ -98,9 +98,7 @@ def _piloted(context: Context, system: System, campaign: Campaign, wall: float, 
         lacking = [
             0 if w.owed else max(POLICY.trusted_samples - w.independent, 0) * w.memory for w in windows
         ]
-        windows = list(
-            schedule.ordered(windows, POLICY.overshoot * np.array(lacking), system.sampler.replicas)
-        )
+        windows = list(schedule.ordered(system, windows, POLICY.overshoot * np.array(lacking)))
         return attrs.evolve(campaign, windows=schedule.within_budget(windows, trials_left(campaign, budget)))
 
     return context.iterate(step, campaign, partial(is_settled, system, budget))

@@ -6,9 +6,11 @@ import numpy as np
 from polyframe.core.records import Array
 from polyframe.simulation.dilution_line.campaign import Point, Position
 from polyframe.simulation.ensemble.size_classes import SizeClasses
+from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.ensemble.terms import WELL_SEEN, Resolution, Terms
 from polyframe.simulation.estimators import ising
 from polyframe.simulation.estimators.mbar import normalised
+from polyframe.simulation.multicanonical.chains import haste
 from polyframe.simulation.multicanonical.windows import Window
 from polyframe.simulation.policy import POLICY
 from polyframe.simulation.reweighting import observables
@@ -66,12 +68,13 @@ class Assessment:
         own = [w.independent if critical or np.ptp(w.boost) else np.inf for w in windows]
         return np.asarray(np.minimum(self.independent, own), dtype=float)
 
-    def samples_needed(self, windows: list[Window]) -> Array:
+    def samples_needed(self, system: System, windows: list[Window]) -> Array:
         """The independent samples of each phase, before its errors can be trusted, if these windows are its own."""
         goal, memories = self.solution.trial.problem.goal, np.array([window.memory for window in windows])
+        needed = np.zeros(len(memories))
         if isinstance(goal, Coexistence) and self.reached and self.kurtosis > POLICY.touching:
-            return np.asarray(POLICY.touching_samples * memories.max() / memories, dtype=float)
-        return np.full(len(memories), POLICY.mature_samples)
+            needed = POLICY.touching_samples * memories.max() / memories
+        return np.maximum(needed, [POLICY.mature_samples * haste(system, window) for window in windows])
 
 
 def assess(pool: Pool, classes: SizeClasses, point: Point, reach: float = POLICY.reach) -> Assessment:

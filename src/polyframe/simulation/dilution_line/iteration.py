@@ -72,7 +72,7 @@ def _topped_up(system: System, campaign: Campaign, budget: float) -> tuple[Windo
     trials = np.array([0 if window.owed else schedule.shortfall(window) for window in campaign.windows])
     if not trials.any() or not trials_left(campaign, budget):
         return campaign.windows
-    windows = schedule.ordered(campaign.windows, trials, system.sampler.replicas)
+    windows = schedule.ordered(system, campaign.windows, trials)
     return schedule.within_budget(windows, trials_left(campaign, budget))
 
 
@@ -87,7 +87,7 @@ def _planned(context: Context, system: System, budget: float, campaign: Campaign
     if math.isfinite(budget) and plan.measuring and 2 * trials.sum() > left:
         # What would be left is too little for another round, unless a point may still have to move.
         trials *= left / (1 if plan.centred or left < LAST_SHARE * budget else 2) / max(trials.sum(), 1)
-    windows = schedule.within_budget(schedule.ordered(plan.windows, trials, system.sampler.replicas), left)
+    windows = schedule.within_budget(schedule.ordered(system, plan.windows, trials), left)
     return attrs.evolve(campaign, windows=windows, points=points, rounds=campaign.rounds + 1)
 
 

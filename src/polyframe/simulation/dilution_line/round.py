@@ -107,7 +107,8 @@ class Round:
             if not point.ended:
                 self._allocation.begin(point)
             if verdict.errors and not point.ended:
-                needed = verdict.assessment.samples_needed([self.windows[w] for w in point.position.windows])
+                own = [self.windows[w] for w in point.position.windows]
+                needed = verdict.assessment.samples_needed(self._system, own)
                 self._near[k] = Standing(verdict.assessment, verdict.sites, verdict.errors, needed)
 
     def _slid(self, point: Point) -> bool:

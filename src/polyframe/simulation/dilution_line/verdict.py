@@ -108,7 +108,7 @@ class Judge:
             return status
         worst = errors.shares[errors.shares.sum(axis=1).argmax()]
         spanned = self.valley_near(point, sites) or not point.spans_valley
-        long = all(assessment.independent >= assessment.samples_needed(own))
+        long = all(assessment.independent >= assessment.samples_needed(self.system, own))
         short = self.allocation.too_short(point, errors.shares)
         unmixed = self.allocation.discordant(errors.shares, self.pool.discord)
         short += [k for k in unmixed if self.pool.windows[k].independent < POLICY.most_discordant]

@@ -4,7 +4,9 @@ import attrs
 import numpy as np
 
 from polyframe.core.records import Array
+from polyframe.simulation.diagnostics import volume_fraction
 from polyframe.simulation.ensemble.microstates import Samples
+from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.estimators import timeseries
 from polyframe.simulation.multicanonical.windows import Chain, Window
 from polyframe.simulation.policy import POLICY
@@ -41,6 +43,13 @@ def examined(window: Window) -> Window:
     memory = max(window.memory ** (1 - say) * measured**say, measured / CHANCE)
     centre = float(np.concatenate([one[:, 0] for one in series]).mean())
     return attrs.evolve(window, memory=float(memory), crossings=crossings, centre=centre)
+
+
+def haste(system: System, window: Window) -> float:
+    """How many times longer a window's memory may be than it seems. A dense phase's has a long, faint tail."""
+    if window.role == "valley" or volume_fraction(system, window) < POLICY.dense_eta:
+        return 1.0
+    return float(np.clip(POLICY.glassy_sweeps * window.sweep / window.memory, 1, POLICY.haste))
 
 
 def slowed_like(windows: list[Window], number: int) -> None:

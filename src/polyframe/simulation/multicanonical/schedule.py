@@ -11,7 +11,7 @@ from polyframe.simulation import diagnostics
 from polyframe.simulation.ensemble.microstates import Bias
 from polyframe.simulation.ensemble.system import System
 from polyframe.simulation.estimators import landscape
-from polyframe.simulation.multicanonical.chains import examined, slowed_like
+from polyframe.simulation.multicanonical.chains import examined, haste, slowed_like
 from polyframe.simulation.multicanonical.jobs import Job, Leg, advance
 from polyframe.simulation.multicanonical.windows import Chain, Window, joined, rows
 from polyframe.simulation.policy import POLICY
@@ -52,17 +52,19 @@ def most_trials(window: Window, replicas: int) -> float:
     return POLICY.capacity / 1.5 * replicas * max(window.memory, window.interval)
 
 
-def ordered(windows: Sequence[Window], trials: Array, replicas: int) -> tuple[Window, ...]:
+def ordered(system: System, windows: Sequence[Window], trials: Array) -> tuple[Window, ...]:
     """The windows, each owing that many more measured trials, in chains enough to keep many workers busy."""
+    replicas = system.sampler.replicas
     longest = max(trials.sum() / max(POLICY.jobs, np.count_nonzero(trials)) / replicas, POLICY.shortest_chain)
     return tuple(
-        _owing(window, more, longest, replicas) if more > 0 and not window.failure else window
+        _owing(system, window, more, longest) if more > 0 and not window.failure else window
         for window, more in zip(windows, trials.tolist(), strict=True)
     )
 
 
-def _owing(window: Window, trials: float, longest: float, replicas: int) -> Window:
-    affordable = int(trials / (POLICY.chain_samples * window.memory))
+def _owing(system: System, window: Window, trials: float, longest: float) -> Window:
+    slowest = haste(system, window) * window.memory
+    affordable = int(trials / (POLICY.chain_samples * slowest))
     wanted = min(int(np.ceil(trials / longest)), affordable)
     sources = [window.chains[k % len(window.chains)] for k in range(wanted)]
     copies = [Chain(walker=one.walker, lag=COPY_LAG if one.count else one.lag) for one in sources]
@@ -83,11 +85,11 @@ def _owing(window: Window, trials: float, longest: float, replicas: int) -> Wind
             owed=int(trials / len(chains)),
             warm_up=0
             if chain.count
-            else max(int(max(chain.lag, memories) * window.memory) - (0 if memories else chain.warmed), 0),
+            else max(int(max(chain.lag, memories) * slowest) - (0 if memories else chain.warmed), 0),
         )
         for chain in chains
     ]
-    return _thinned(attrs.evolve(window, chains=tuple(chains)), replicas)
+    return _thinned(attrs.evolve(window, chains=tuple(chains)), system.sampler.replicas)
 
 
 def _thinned(window: Window, replicas: int) -> Window:

@@ -9,6 +9,7 @@ from report import made_up
 from rich.console import Console
 
 from polyframe import report
+from polyframe.core.results import SweepResult
 
 
 def printed(results, width=80, encoding="utf-8"):
@@ -37,6 +38,14 @@ def test_a_phase_split_leads_with_the_overall_density():
     lines = [line.split() for line in printed({"scan": made_up.phase_split()}, 200).splitlines()]
     assert ["overall_n", "phase", "n"] in [line[:3] for line in lines]
     assert ["0.2", "2", "0.32"] in [line[:3] for line in lines]
+
+
+@pytest.mark.parametrize(("criticals", "shared"), [((1.2, 1.2, 1.3), True), ((1.1, 1.2, 1.3), False)])
+def test_a_sweeps_cost_says_when_it_counts_one_critical_point_again(criticals, shared):
+    steps = tuple(made_up.cloud_curve(simulated=True, tc=tc, reduced=(0.91,)) for tc in criticals)
+    text = printed({"sweep": SweepResult(values={"x": (1, 2, 3)}, results=steps)}, 200)
+    assert "36,000,000 trials" in text
+    assert ("shared critical point" in text) == shared
 
 
 def test_whatever_went_wrong_is_said():

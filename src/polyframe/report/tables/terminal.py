@@ -85,9 +85,10 @@ def _cost(result: Result) -> str:
     )
     if not trials:
         return ""
-    return f": {trials:,.0f} trials" + (
-        f" in {seconds:,.{1 if seconds < 100 else 0}f} CPU seconds" if seconds else ""
-    )
+    time = f" in {seconds:,.{1 if seconds < 100 else 0}f} CPU seconds" if seconds else ""
+    critical = [found.value for step in steps if (found := number_at(step, "critical.temperature"))]
+    shared = ", counting a shared critical point for each step" if len(set(critical)) < len(critical) else ""
+    return f": {trials:,.0f} trials{time}{shared}"
 
 
 def _abridged(table: Table) -> Table:

@@ -38,7 +38,8 @@ class Point(Record):
     `classes` are the classes of size that have proved to need a term of μ(σ), and `stepwise` says that polynomials
     have failed. One that is `subcritical` is known to have two phases, and only one that is `above_tc` may be a
     retrograde cloud point. `before` is where the last move began, and `retreats` counts the moves taken
-    back, less those that held since.
+    back, less those that held since. `overshoots` counts the moves after which two phases looked like one. `swings`
+    counts those that flung one phase past its density, and its sign is the side on which that was last found.
     """
 
     goal: Goal
@@ -58,6 +59,7 @@ class Point(Record):
     moves: int = 0
     near_moves: int = 0
     overshoots: int = 0
+    swings: int = 0
     done: float = 0.0
     measurement: Measurement | None = None
     warnings: tuple[str, ...] = ()

@@ -159,19 +159,15 @@ class Round:
         return point
 
     def _moved(self, point: Point, assessment: Assessment, sites: list[Site], slack: float) -> Point:
-        solution, own, overshoots = assessment.solution, point.position.windows, point.overshoots
+        solution, own, swings = assessment.solution, point.position.windows, point.swings
         old = np.column_stack([[self.windows[k].centre for k in own], assessment.peaks[:, 1]])
         if isinstance(point.goal, OnePhase) and point.goal.density and not solution.reached:
             gap = (old[0, 0] - point.goal.density * self._system.volume) / (old[0, 1] + 1)
-            # The count's sign is the side on which the phase was last found.
-            if abs(gap) > RUNAWAY and gap * overshoots <= 0:
-                overshoots = int(np.sign(gap)) * (abs(overshoots) + 1)
-            if abs(overshoots) >= MOST_OVERSHOOTS and self._system.may_split(
-                point.position.fields.temperature
-            ):
+            if abs(gap) > RUNAWAY and gap * swings <= 0:
+                swings = int(np.sign(gap)) * (abs(swings) + 1)
+            if abs(swings) >= MOST_OVERSHOOTS and self._system.may_split(point.position.fields.temperature):
                 return attrs.evolve(point, failure=diagnostics.SWINGS)
-        if isinstance(point.goal, Coexistence):
-            overshoots += assessment.kurtosis > POLICY.one_phase
+        merged = isinstance(point.goal, Coexistence) and assessment.kurtosis > POLICY.one_phase
         own = tuple(
             placement.move(self.windows, k, site, old, slack) for k, site in zip(own, sites, strict=True)
         )
@@ -180,7 +176,8 @@ class Round:
             position=attrs.evolve(point.position, windows=own),
             moves=point.moves + 1,
             near_moves=0 if solution.far else point.near_moves + (not solution.reached),
-            overshoots=overshoots,
+            swings=swings,
+            overshoots=point.overshoots + int(merged),
         )
 
     def _lengthen(self, points: list[Point], near: dict[int, Standing]) -> None:

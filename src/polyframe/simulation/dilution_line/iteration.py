@@ -18,8 +18,6 @@ from polyframe.simulation.multicanonical.windows import Window
 
 # A budget is spent once no more than this share of it is left.
 SPENT = 0.03
-# The last share of a budget is spent in one round.
-LAST_SHARE = 0.15
 
 
 def pursue(
@@ -85,8 +83,8 @@ def _planned(context: Context, system: System, budget: float, campaign: Campaign
     plan = Round(system, campaign, spending=math.isfinite(budget), last=not left)
     points, trials = plan.decide(cast(EngineContext, context))
     if math.isfinite(budget) and plan.measuring and 2 * trials.sum() > left:
-        # What would be left is too little for another round, unless a point may still have to move.
-        trials *= left / (1 if plan.centred or left < LAST_SHARE * budget else 2) / max(trials.sum(), 1)
+        # Half is kept back while a point may still have to move, or a short link may prove not to have settled.
+        trials *= left / (1 if plan.centred else 2) / max(trials.sum(), 1)
     windows = schedule.within_budget(schedule.ordered(system, plan.windows, trials), left)
     return attrs.evolve(campaign, windows=windows, points=points, rounds=campaign.rounds + 1)
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from polyframe_colloids import HardSphere, SquareWell
 from scipy import integrate, signal, special, stats
-from simulation.fluids import NARROW, simulate, z_between, z_score
+from simulation.fluids import NARROW, NIST, simulate, z_between, z_score
 
 import polyframe as pf
 from polyframe.parents import Mixture, Monodisperse
 from polyframe.potentials import LJAmplitude
 from polyframe.simulation import CloudShadow, CriticalPoint, State, diagnostics, reweight
-from polyframe.simulation.dilution_line import allocation
+from polyframe.simulation.dilution_line import allocation, iteration
 from polyframe.simulation.ensemble.chemical_potential import Fields, make_basis
 from polyframe.simulation.ensemble.microstates import Bias, Samples
 from polyframe.simulation.ensemble.sizes import size_grid
@@ -351,6 +351,27 @@ def test_a_window_of_several_chains_outlives_a_failed_survey(failed):
     context = SimpleNamespace(seed=np.random.SeedSequence, map=lambda *_: legs)
     (after,), _ = schedule.advanced(context, system, [window])
     assert (after.needs_survey, after.failure, len(after.chains)) == (True, None, 1)
+
+
+def test_a_point_backs_out_of_a_slide_that_shows_only_after_its_next_move(monkeypatch):
+    task, fluid = CloudShadow(temperatures=[0.9], precision=0.006), NIST | {"volume": 250}
+    plain, planned, slid = simulate(task, **fluid), iteration._planned, []
+
+    def sliding(context, system, budget, campaign):
+        for point in campaign.points:
+            if len(point.trail) >= 2 and not slid:
+                slid.extend({point.position.windows[0], point.trail[-1].windows[0]})
+        windows = [
+            attrs.evolve(window, failure=diagnostics.SLID) if k in slid else window
+            for k, window in enumerate(campaign.windows)
+        ]
+        return planned(context, system, budget, attrs.evolve(campaign, windows=tuple(windows)))
+
+    monkeypatch.setattr(iteration, "_planned", sliding)
+    found = simulate(task, **fluid)
+    assert len(slid) == 2
+    for one, other in zip(found.points, plain.points, strict=True):
+        assert z_between(one.cloud, other.cloud, "n") < 4
 
 
 def test_a_box_that_is_stuck_between_a_liquid_and_a_gas_is_not_said_to_jam():

@@ -37,7 +37,7 @@ class Point(Record):
     One that is `emptied` has had windows laid from its lightest phase down to an empty box, for its pressure.
     `classes` are the classes of size that have proved to need a term of μ(σ), and `stepwise` says that polynomials
     have failed. One that is `subcritical` is known to have two phases, and only one that is `above_tc` may be a
-    retrograde cloud point. `before` is where the last move began, and `retreats` counts the moves taken
+    retrograde cloud point. `trail` is where each move began, and `retreats` counts the moves taken
     back, less those that held since. `overshoots` counts the moves after which two phases looked like one. `swings`
     counts those that flung one phase past its density, and its sign is the side on which that was last found.
     """
@@ -54,7 +54,7 @@ class Point(Record):
     stepwise: bool = False
     subcritical: bool = False
     above_tc: bool = False
-    before: Position | None = None
+    trail: tuple[Position, ...] = ()
     retreats: int = 0
     moves: int = 0
     near_moves: int = 0

@@ -84,7 +84,7 @@ class Round:
     def _handed_on(self, position: Position, point: Point) -> Position:
         """A point that has failed, or has had to go back, hands on a place where both phases were sampled."""
         lost = any(self.windows[k].failure for k in position.windows)
-        return point.before if lost and point.before else position
+        return (lost and self._last_held(point)) or position
 
     def _take(self, context: EngineContext, points: list[Point], turn: list[int]) -> None:
         """Replace each of these points by itself after its next action."""
@@ -103,7 +103,7 @@ class Round:
             if isinstance(verdict, Point):
                 points[k] = verdict
                 continue
-            points[k] = point = self._after(verdict, slid=self._slid(points[k]))
+            points[k] = point = self._after(verdict, slid=self._slid(points[k].position))
             if not point.ended:
                 self._allocation.begin(point)
             if verdict.errors and not point.ended:
@@ -111,22 +111,28 @@ class Round:
                 needed = verdict.assessment.samples_needed(self._system, own)
                 self._near[k] = Standing(verdict.assessment, verdict.sites, verdict.errors, needed)
 
-    def _slid(self, point: Point) -> bool:
-        return any(self.windows[k].failure == diagnostics.SLID for k in point.position.windows)
+    def _slid(self, position: Position) -> bool:
+        return any(self.windows[k].failure == diagnostics.SLID for k in position.windows)
+
+    def _last_held(self, point: Point) -> Position | None:
+        """A phase can slide so slowly that the point has moved on before it shows."""
+        return next((position for position in reversed(point.trail) if not self._slid(position)), None)
 
     def _backed_out(self, point: Point) -> Point:
         if any(self.windows[k].failure for k in point.valley):
             # Its phases can still be weighed the way that it came.
             point = attrs.evolve(point, valley=(), spans_valley=False, may_span=False)
-        if self._slid(point) and point.before and point.retreats < POLICY.most_retreats:
-            point = attrs.evolve(point, position=point.before, retreats=point.retreats + 1)
+        held = self._last_held(point)
+        if self._slid(point.position) and held and point.retreats < POLICY.most_retreats:
+            point = attrs.evolve(point, position=held, retreats=point.retreats + 1)
         return point
 
     def _after(self, verdict: Verdict, *, slid: bool) -> Point:
         point, assessment, moving = verdict.point, verdict.assessment, verdict.action is Action.MOVE
         self.centred &= not moving and verdict.status.independent >= POLICY.mature_samples
         if moving:
-            point = attrs.evolve(point, before=point.position, retreats=max(point.retreats - (not slid), 0))
+            trail, retreats = (*point.trail, point.position), max(point.retreats - (not slid), 0)
+            point = attrs.evolve(point, trail=trail, retreats=retreats)
         if moving or assessment.solution.reached:
             position = attrs.evolve(point.position, fields=assessment.solution.fields, cut=assessment.cut)
             point = attrs.evolve(point, position=position)

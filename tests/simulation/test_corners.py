@@ -16,6 +16,7 @@ from polyframe.parents import Mixture, Monodisperse
 from polyframe.potentials import LJAmplitude
 from polyframe.simulation import CloudShadow, CriticalPoint, State, diagnostics, reweight
 from polyframe.simulation.dilution_line import allocation, iteration
+from polyframe.simulation.dilution_line.campaign import Campaign
 from polyframe.simulation.ensemble.chemical_potential import Fields, make_basis
 from polyframe.simulation.ensemble.microstates import Bias, Samples
 from polyframe.simulation.ensemble.sizes import size_grid
@@ -351,6 +352,33 @@ def test_a_window_of_several_chains_outlives_a_failed_survey(failed):
     context = SimpleNamespace(seed=np.random.SeedSequence, map=lambda *_: legs)
     (after,), _ = schedule.advanced(context, system, [window])
     assert (after.needs_survey, after.failure, len(after.chains)) == (True, None, 1)
+
+
+@pytest.mark.parametrize(("chains", "lag"), [(4, 2.4), (8, 1.5), (20, 1.0)])
+def test_a_gas_whose_chains_have_yet_to_warm_up_is_not_taken_for_stuck(chains, lag):
+    """Its memory has proved longer than they were warmed for, and each makes only a share of every extension."""
+    sampler = pf.samplers.Multicanonical(volume=512)
+    system = System.of(SimpleNamespace(parent=Monodisperse(), potential=HardSphere(), sampler=sampler))
+    seeds, activity, memory = np.random.SeedSequence(1), 0.02, 20_000
+    context = SimpleNamespace(seed=lambda: seeds.spawn(1)[0], map=lambda job, each: list(map(job, each)))
+    window = Window(
+        role="gas",
+        fields=system.basis.ideal(1.0, np.log(activity)),
+        boost=np.zeros(1),
+        centre=10,
+        memory=memory,
+        interval=100,
+        chains=(Chain(walker=Walker(), lag=lag, owed=2000),) * chains,
+    )
+    campaign = Campaign(windows=(window,))
+    while not iteration.is_settled(system, np.inf, campaign):
+        campaign = iteration.sample(system, np.inf, context, campaign)
+    (window,) = campaign.windows
+    assert window.failure is None
+    assert window.memory <= memory
+    second_virial = 2 * np.pi / 3
+    count = 512 * special.lambertw(2 * second_virial * activity).real / (2 * second_virial)
+    assert abs(window.centre - count) < 4 * np.sqrt(count / window.independent)
 
 
 def test_a_point_backs_out_of_a_slide_that_shows_only_after_its_next_move(monkeypatch):

@@ -30,9 +30,9 @@ def examined(window: Window) -> Window:
     window = attrs.evolve(window, chains=chains)
     series = [_watched(window, samples) for samples in window.kept]
     if not series:
-        # A run that a budget has cut short says nothing of the memory.
-        long = max(chain.count for chain in chains) * window.interval > window.memory
-        return attrs.evolve(window, memory=(2 if long else 1) * window.memory)
+        # Chains that have hardly outlasted their warm-up say nothing of the memory. Doubling it would double that too.
+        run = max(chain.count - _warming(window, chain) for chain in chains) * window.interval
+        return attrs.evolve(window, memory=(2 if run > window.memory else 1) * window.memory)
     independent = sum(map(len, series)) / float(timeseries.inefficiency(*series).max())
     crossings = 0
     if window.marks is not None:
@@ -69,14 +69,19 @@ def slowed_like(windows: list[Window], number: int) -> None:
             slowed_like(windows, k)
 
 
-def _start(window: Window, chain: Chain) -> int:
+def _warming(window: Window, chain: Chain) -> int:
+    """The samples that a chain takes before it has forgotten where it began."""
     if chain.samples is None:
         return 0
     outside = 0 if window.bias is None else int(np.isinf(window.bias.at(chain.samples.macrostate)).sum())
     # A chain that was late to enter its window warms up from there.
     warmed = -outside * window.interval if outside else chain.warmed
-    start = max(int((chain.lag * window.memory - warmed) / window.interval), 0)
-    if chain.count - start < SHORTEST_SERIES:
+    return max(int((chain.lag * window.memory - warmed) / window.interval), 0)
+
+
+def _start(window: Window, chain: Chain) -> int:
+    start = _warming(window, chain)
+    if chain.samples is None or chain.count - start < SHORTEST_SERIES:
         return chain.count
     series = _watched(window, chain.samples)[start:]
     # A quantity that is nearly always zero has rare events, which are no drift.

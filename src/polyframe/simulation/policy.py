@@ -119,6 +119,8 @@ class Policy:
     """More would leave checkpoints over a few seconds apart."""
     jobs: int = 24
     """A round is cut into at least this many jobs per replica, whatever the workers, so that results do not vary."""
+    jobs_per_point: int = 12
+    """A curve has more work to share. Beyond this many jobs, the search and not the measuring limits its speed."""
     chain_samples: float = 6.0
     """A window is given another chain only if each keeps this many samples, against one lost to warming up."""
     capacity: int = 65536

@@ -85,7 +85,7 @@ def _planned(context: Context, system: System, budget: float, campaign: Campaign
     if math.isfinite(budget) and plan.measuring and 2 * trials.sum() > left:
         # Half is kept back while a point may still have to move, or a short link may prove not to have settled.
         trials *= left / (1 if plan.centred else 2) / max(trials.sum(), 1)
-    windows = schedule.within_budget(schedule.ordered(system, plan.windows, trials), left)
+    windows = schedule.within_budget(schedule.ordered(system, plan.windows, trials, len(points)), left)
     return attrs.evolve(campaign, windows=windows, points=points, rounds=campaign.rounds + 1)
 
 

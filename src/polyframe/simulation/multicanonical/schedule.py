@@ -52,10 +52,10 @@ def most_trials(window: Window, replicas: int) -> float:
     return POLICY.capacity / 1.5 * replicas * max(window.memory, window.interval)
 
 
-def ordered(system: System, windows: Sequence[Window], trials: Array) -> tuple[Window, ...]:
+def ordered(system: System, windows: Sequence[Window], trials: Array, points: int = 1) -> tuple[Window, ...]:
     """The windows, each owing that many more measured trials, in chains enough to keep many workers busy."""
-    replicas = system.sampler.replicas
-    longest = max(trials.sum() / max(POLICY.jobs, np.count_nonzero(trials)) / replicas, POLICY.shortest_chain)
+    jobs = max(POLICY.jobs, POLICY.jobs_per_point * points, np.count_nonzero(trials))
+    longest = max(trials.sum() / jobs / system.sampler.replicas, POLICY.shortest_chain)
     return tuple(
         _owing(system, window, more, longest) if more > 0 and not window.failure else window
         for window, more in zip(windows, trials.tolist(), strict=True)

@@ -120,7 +120,7 @@ class Policy:
     jobs: int = 24
     """A round is cut into at least this many jobs per replica, whatever the workers, so that results do not vary."""
     jobs_per_point: int = 12
-    """A curve has more work to share. Beyond this many jobs, the search and not the measuring limits its speed."""
+    """And into this many for each point, since a curve has more work to share among workers."""
     chain_samples: float = 6.0
     """A window is given another chain only if each keeps this many samples, against one lost to warming up."""
     capacity: int = 65536

@@ -30,7 +30,8 @@ def examined(window: Window) -> Window:
     window = attrs.evolve(window, chains=chains)
     series = [_watched(window, samples) for samples in window.kept]
     if not series:
-        # Chains that have hardly outlasted their warm-up say nothing of the memory. Doubling it would double that too.
+        # A run that a budget has cut short, or that has hardly outlasted its warm-up, says nothing of the memory.
+        # Doubling the memory doubles the warm-up, which chains that share each extension would never outlast.
         run = max(chain.count - _warming(window, chain) for chain in chains) * window.interval
         return attrs.evolve(window, memory=(2 if run > window.memory else 1) * window.memory)
     independent = sum(map(len, series)) / float(timeseries.inefficiency(*series).max())

@@ -84,7 +84,7 @@ FLUIDS = {
     "δ = 0.2": (pf.parents.Schulz(delta=0.2, cutoff=1.8), 1000, 1.213),
 }
 REDUCED = {"pair": [0.91], "curve": [0.97, 0.955, 0.94, 0.925, 0.91], "critical": None}
-SEEDS = {"pair": 6, "curve": 3, "critical": 6}
+SEEDS = range(1, 7)
 
 
 def one_cost(fluid, question, seed):
@@ -125,7 +125,7 @@ def cost():
                 subprocess.check_output([python, __file__, "one_cost", fluid, question, str(seed)]).split()
                 for python in pythons
             ]
-            for seed in range(1, SEEDS[question] + 1)
+            for seed in SEEDS
         ]
         cpu, square, span = np.array(runs, dtype=float).T
         width = np.median(cpu[0] / span[0])
@@ -141,6 +141,7 @@ def cost():
             print(
                 f"    the baseline: {np.median(cpu[1]):.0f} CPU s, and {gain:.2f} ± {error:.2f} times the cost"
             )
+            print("    by seed:", ", ".join(f"{ratio:.2f}" for ratio in np.exp(theirs - ours)))
 
 
 def memory():

@@ -1,4 +1,4 @@
-"""Whole answers for sticky, cold and dense fluids, with every default. It takes one to three CPU hours.
+"""Whole answers for sticky, cold and dense fluids, with every default. It takes a CPU hour or more.
 
 Each section prints the rows of a Markdown table. Name a section, and perhaps the numbers of some of its
 rows, to run only those: `python benchmarks/bench_whole_fluids.py sweep 0 1 2`.

@@ -332,6 +332,7 @@ def test_the_first_releases_work_with_a_plugin_file_is_known_under_other_bytecod
 @pytest.mark.validate
 @pytest.mark.parametrize("begun_here", [True, False])
 def test_a_run_begun_on_one_python_finishes_on_another(begun_here):
+    """The other Python needs Polyframe and the packages in `plugins/`."""
     other = os.environ.get("POLYFRAME_OTHER_PYTHON") or pytest.skip("POLYFRAME_OTHER_PYTHON is not set")
     first, second = (sys.executable, other)[:: 1 if begun_here else -1]
     Path("study.toml").write_text(ACROSS)
